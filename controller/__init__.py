@@ -1,0 +1,1 @@
+"""Pumpwright. The public Python interface is `controller.api`; everything else may change."""

@@ -1,0 +1,1 @@
+"""Pump physics: numbers in, numbers out, in m³/s, m and W, with efficiencies as fractions."""

@@ -1,0 +1,60 @@
+"""The units of a station file, each as its size in SI."""
+
+from dataclasses import dataclass
+
+SPECIFIC_WEIGHT = 1000 * 9.80665  # ρg, N/m³
+KILOWATT_HOUR = 3.6e6  # J
+
+_US_GALLON = 3.785411784e-3
+FLOW = {"m3/h": 1 / 3600, "m3/s": 1.0, "l/s": 1e-3, "gpm": _US_GALLON / 60, "mgd": _US_GALLON * 1e6 / 86400}
+HEAD = {"m": 1.0, "ft": 0.3048}
+POWER = {"kW": 1000.0, "hp": 745.6998715822702}
+PRESSURE = {"bar": 1e5, "kPa": 1e3, "MPa": 1e6, "psi": 6894.757293168}
+
+
+def spelling(unit: str) -> str:
+    """One form for the ways a unit is typed, so that `m³/h`, `M3/H` and `m^3 / hr` compare equal."""
+    plain = "".join(unit.split()).lower().replace("³", "3").replace("^", "")
+    return {"m3/hr": "m3/h", "m3h": "m3/h", "lps": "l/s"}.get(plain, plain)
+
+
+def figure(value: float, digits: int = 4) -> str:
+    """A number for people: at least `digits` significant figures, and no exponent."""
+    whole = len(f"{abs(value):.0f}")
+    return f"{value:.{max(0, digits - whole)}f}"
+
+
+@dataclass(frozen=True)
+class Units:
+    flow_name: str
+    head_name: str
+    power_name: str
+
+    @property
+    def flow(self) -> float:
+        return FLOW[self.flow_name]
+
+    @property
+    def head(self) -> float:
+        return HEAD[self.head_name]
+
+    @property
+    def power(self) -> float:
+        return POWER[self.power_name]
+
+    @property
+    def resistance(self) -> float:
+        """Of c in H = cQ²."""
+        return self.head / self.flow**2
+
+    def names(self) -> dict[str, str]:
+        return {"flow": self.flow_name, "head": self.head_name, "power": self.power_name}
+
+    def say_flow(self, flow: float) -> str:
+        return f"{figure(flow / self.flow)} {self.flow_name}"
+
+    def say_head(self, head: float) -> str:
+        return f"{head / self.head:.2f} {self.head_name}"
+
+    def say_power(self, power: float) -> str:
+        return f"{power / self.power:.1f} {self.power_name}"

@@ -1,0 +1,1 @@
+"""A simulated plant and PLC to test the controller against."""
