@@ -1,0 +1,1 @@
+"""The best plan for one duty, with a bound that shows it."""

@@ -1,0 +1,97 @@
+"""Offers of a pump whose blades turn freely: at each flow, the cheapest angle."""
+
+from collections.abc import Callable
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from controller.dispatch.offers import SAMPLES, Offer, Terms, curve_offers
+from controller.hydraulics.curve_unit import CurveUnit
+from controller.hydraulics.curves import Array, Span
+from controller.hydraulics.point import PumpPoint
+
+_ANGLES_TRIED = 25  # from one listed angle to the next
+_HALVINGS = 12
+# The best angle may lie between two that were tried.
+_ANGLE_SLACK = 1e-4
+
+Row = tuple[float, Offer]
+
+
+def continuous_offers(unit: CurveUnit, angles: tuple[float, ...], speeds: Span, terms: Terms) -> list[Offer]:
+    def offer_at(angle: float, remember: bool = False) -> Offer | None:
+        shape = unit.at(angle) if remember else unit.characteristic(angle)
+        found = curve_offers(shape, speeds, unit.elevation, terms)
+        return max(found, key=lambda offer: offer.high - offer.low, default=None)
+
+    offers = []
+    for low, high in pairwise(angles):
+        tried = [(a, offer_at(a, True)) for a in np.linspace(low, high, _ANGLES_TRIED).tolist()]
+        for usable, group in groupby(range(_ANGLES_TRIED), key=lambda i: tried[i][1] is not None):
+            if not usable:
+                continue
+            places = list(group)
+            rows = [(angle, offer) for angle, offer in tried[places[0] : places[-1] + 1] if offer]
+            if places[0] > 0:
+                rows.insert(0, _last_usable(rows[0], tried[places[0] - 1][0], offer_at))
+            if places[-1] < _ANGLES_TRIED - 1:
+                rows.append(_last_usable(rows[-1], tried[places[-1] + 1][0], offer_at))
+            rows = _with_corner(rows, offer_at, lambda offer: offer.high)
+            rows = _with_corner(rows, offer_at, lambda offer: -offer.low)
+            offers.append(_cheapest(rows, offer_at, terms))
+    return offers
+
+
+def _last_usable(row: Row, unusable: float, offer_at: Callable[[float], Offer | None]) -> Row:
+    for _ in range(_HALVINGS):
+        middle = (row[0] + unusable) / 2
+        if offer := offer_at(middle):
+            row = (middle, offer)
+        else:
+            unusable = middle
+    return row
+
+
+def _with_corner(
+    rows: list[Row], offer_at: Callable[[float], Offer | None], reach: Callable[[Offer], float]
+) -> list[Row]:
+    """Adds the angles around an extreme flow that lies where two limits meet, between the angles tried."""
+    for _ in range(_HALVINGS // 2):
+        best = max(range(len(rows)), key=lambda i: reach(rows[i][1]))
+        if best in (0, len(rows) - 1):
+            break
+        between = [(rows[best][0] + rows[best + side][0]) / 2 for side in (-1, 1)]
+        rows = sorted(rows + [(a, o) for a in between if (o := offer_at(a))], key=lambda row: row[0])
+    return rows
+
+
+def _cheapest(rows: list[Row], offer_at: Callable[[float], Offer | None], terms: Terms) -> Offer:
+    """The lower envelope of each angle's own offer and of the two edges that join their ends."""
+    low, high = min(offer.low for _, offer in rows), max(offer.high for _, offer in rows)
+    if high - low <= 1e-9 * high:
+        return rows[0][1]
+    edges = [np.array([(o.flows[end], o.costs[end], angle) for angle, o in rows]) for end in (0, -1)]
+    start, finish = np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])
+    width = finish[:, 0] - start[:, 0]
+    start, finish = start[width != 0], finish[width != 0]
+    wide = [(angle, offer) for angle, offer in rows if offer.high > offer.low]
+
+    def best(flows: Array) -> tuple[Array, Array]:
+        share = (flows - start[:, :1]) / (finish[:, :1] - start[:, :1])
+        on_edge = start[:, 1:2] + share * (finish[:, 1:2] - start[:, 1:2])
+        costs = [np.where(np.abs(share - 0.5) <= 0.5 + 1e-9, on_edge, np.inf)]
+        angles = [start[:, 2:] + share.clip(0, 1) * (finish[:, 2:] - start[:, 2:])]
+        for angle, offer in wide:
+            costs.append(np.interp(flows, offer.flows, offer.costs, np.inf, np.inf)[None])
+            angles.append(np.full((1, len(flows)), angle))
+        all_costs = np.concatenate(costs)
+        cheapest = (all_costs.argmin(axis=0), np.arange(len(flows)))
+        return all_costs[cheapest], np.concatenate(angles)[cheapest]
+
+    def settle(flow: float) -> PumpPoint:
+        angle = best(np.array([min(max(flow, low), high)]))[1].item()
+        offer = offer_at(angle) or min(rows, key=lambda row: abs(row[0] - angle))[1]
+        return offer.settle(min(max(flow, offer.low), offer.high))
+
+    flows = np.linspace(low, high, SAMPLES if terms.in_band else 2 * SAMPLES)
+    return Offer(flows, best(flows)[0], settle, slack=_ANGLE_SLACK if wide else 0.0)
