@@ -1,0 +1,1 @@
+"""From a snapshot of the station to a command for it."""

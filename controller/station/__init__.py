@@ -1,0 +1,1 @@
+"""The station file: reading, checking and building what the controller works with."""

@@ -1,0 +1,106 @@
+"""Builds the control settings of a station file, refusing those that could not be run safely."""
+
+import math
+
+from controller.control.settings import Settings, StagingRules, Target
+from controller.station.rated_curves import Notes
+from controller.station.schema import StagingSpec, StationSpec, TargetSpec
+from controller.station.validation import EntryError
+
+_TARGET = ("control", "target")
+
+
+def target_unit(spec: StationSpec, kind: str) -> float:
+    units = spec.units.sizes()
+    return units.head if kind in ("pressure", "system_curve", "level") else units.flow
+
+
+def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> Settings:
+    control, staging = spec.control, spec.staging or StagingSpec()
+    if control.mode == "control":
+        _require_for_control(spec, absent, notes)
+    stale_after = 5 * control.cycle if control.stale_after is None else control.stale_after
+    if stale_after < control.cycle:
+        raise EntryError(("control", "stale_after"), "is shorter than one cycle. Make it two cycles or more.")
+    return Settings(
+        in_control=control.mode == "control",
+        cycle=control.cycle,
+        target=None if control.target is None else _target(spec, control.target, absent),
+        ramp=math.inf if control.ramp is None else control.ramp / 100,
+        stale_after=stale_after,
+        resume_after=control.resume_after,
+        start_timeout=control.start_timeout,
+        stop_timeout=control.stop_timeout,
+        staging=StagingRules(
+            min_run=staging.min_run,
+            min_off=staging.min_off,
+            start_gap=staging.start_gap,
+            starts_per_hour=staging.starts_per_hour or math.inf,
+            switch_after=staging.switch_after,
+            min_saving=staging.min_saving / 100,
+            start_cost=staging.start_cost,
+            rotate_after=staging.rotate_after,
+        ),
+        absent=absent,
+    )
+
+
+def _require_for_control(spec: StationSpec, absent: frozenset[str], notes: Notes) -> None:
+    needed = {
+        "staging": spec.staging,
+        "control.ramp": spec.control.ramp,
+        "control.target": spec.control.target,
+        "limits.min_suction_level": spec.limits.min_suction_level,
+        "limits.max_discharge_head": spec.limits.max_discharge_head,
+    }
+    if missing := [key for key, value in needed.items() if value is None]:
+        raise EntryError(("control", "mode"), f"control needs {', '.join(missing)}. Add them, or use advise.")
+    if "suction_level" in absent:
+        raise EntryError(
+            ("control", "mode"), "control needs a suction level, to keep the pumps from running dry."
+        )
+    if {"discharge_head", "flow", "pump.flow"} <= absent and spec.system is None:
+        raise EntryError(("control", "mode"), "control needs a discharge head, a flow or a system curve.")
+    assert spec.staging is not None
+    for key in ("min_run", "min_off", "start_gap", "starts_per_hour"):
+        if key not in spec.staging.model_fields_set:
+            notes.append((("staging",), f"has no {key}, so that rule is not applied."))
+
+
+def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Target:
+    kind, value, unit = target.kind, target.value, target_unit(spec, target.kind)
+    if kind in ("flow", "pressure", "level") and value is None:
+        raise EntryError(_TARGET, f"a {kind} target needs a value: a number, or setpoint for the PLC's.")
+    if kind in ("system_curve", "max_flow") and value is not None:
+        raise EntryError((*_TARGET, "value"), f"a {kind} target takes no value. Remove it.")
+    if kind == "system_curve" and spec.system is None:
+        raise EntryError(_TARGET, "a system_curve target needs the system section. Add it.")
+    if value == "setpoint" and "setpoint" in absent:
+        raise EntryError(
+            (*_TARGET, "value"), "the station has no setpoint signal. Give a number, or add one."
+        )
+    if target.band is not None and kind != "level":
+        raise EntryError((*_TARGET, "band"), "applies to a level target only. Remove it.")
+
+    low, high, what = 0.0, math.inf, "a flow cannot be negative"
+    band = 0.0
+    if kind == "pressure":
+        low, what = -math.inf, "it is not below limits.max_discharge_head"
+        high = math.inf if spec.limits.max_discharge_head is None else spec.limits.max_discharge_head - 1e-9
+    elif kind in ("level", "schedule"):
+        if spec.storage is None:
+            raise EntryError(_TARGET, f"a {kind} target needs the storage section. Add it.")
+        if f"{spec.storage.side}_level" in absent:
+            raise EntryError(_TARGET, f"a {kind} target needs the {spec.storage.side}_level signal. Add it.")
+        (low, high), what = spec.storage.levels, "it is outside storage.levels"
+        if spec.storage.side == "suction" and spec.limits.min_suction_level is not None:
+            low, what = max(low, spec.limits.min_suction_level), f"{what} or below min_suction_level"
+        band = target.band or (high - low) / 8
+    if target.range is not None:
+        if target.range[0] < low or target.range[1] > high + 1e-9:
+            raise EntryError((*_TARGET, "range"), f"cannot be held: {what}. Narrow it.")
+        (low, high), what = target.range, "it is outside the target's range"
+    if isinstance(value, float) and not low <= value <= high:
+        raise EntryError((*_TARGET, "value"), f"{value:g} cannot be held: {what}. Change one of them.")
+    fixed = value * unit if isinstance(value, float) else None
+    return Target(kind, fixed, value == "setpoint", (low * unit, high * unit), band * unit)

@@ -1,0 +1,209 @@
+"""The sections of a station file that connect it to other things: the PLC, brokers and records."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from controller.station.values import Duration, Number, Pair, Positive, Range, Section, Whole, number
+
+_KEYS = {
+    "s7": {"host", "port", "rack", "slot", "family", "local_tsap", "remote_tsap", "connection"},
+    "modbus-tcp": {"host", "port", "unit"},
+    "modbus-rtu": {"port", "unit", "baud", "parity", "stop_bits"},
+}
+
+
+def _tsap(value: Any) -> int:
+    parts = re.fullmatch(r"([0-9A-F]{1,2})\.([0-9A-F]{2})|0X([0-9A-F]{2})([0-9A-F]{2})", str(value).upper())
+    if not parts:
+        raise ValueError(f"{value!r} is not a TSAP. Write it in hexadecimal as STEP 7 shows it, like 10.01.")
+    high, low = (int(part, 16) for part in parts.groups() if part)
+    return high << 8 | low
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+Tsap = Annotated[int, BeforeValidator(_tsap)]
+Family = Annotated[Literal["s7-200", "s7-300", "s7-400", "s7-1200", "s7-1500"], BeforeValidator(_lower)]
+
+
+class DeviceSpec(Section):
+    protocol: Annotated[Literal["s7", "modbus-tcp", "modbus-rtu"], BeforeValidator(_lower)]
+    host: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:\-]{1,253}$")] = ""
+    port: str | None = None  # a TCP port, or for RTU the serial device
+    timeout: Annotated[Duration, Field(ge=0.02, le=10)] = 1.0
+    family: Family | None = None
+    rack: Annotated[Whole, Field(le=7)] = 0
+    slot: Annotated[Whole, Field(le=31)] | None = None
+    local_tsap: Tsap | None = None
+    remote_tsap: Tsap | None = None
+    connection: Annotated[Literal["basic", "op", "pg"], BeforeValidator(_lower)] = "op"
+    unit: Annotated[Whole, Field(le=255)] = 1
+    baud: Annotated[Whole, Field(ge=300, le=1_000_000)] = 19200
+    parity: Literal["N", "E", "O"] = "E"
+    stop_bits: Annotated[Whole, Field(ge=1, le=2)] = 1
+
+    @model_validator(mode="after")
+    def _fits_protocol(self) -> Self:
+        if stray := sorted(self.model_fields_set - _KEYS[self.protocol] - {"protocol", "timeout"}):
+            raise ValueError(f"{stray[0]} does not apply to {self.protocol}. Remove it.")
+        if self.protocol == "modbus-rtu":
+            # pyserial would take anything with :// in it as a network address.
+            if not self.port or not self.port.startswith("/") or "://" in self.port:
+                raise ValueError("modbus-rtu needs its serial port. Add it, like port: /dev/ttyUSB0.")
+            if self.unit == 0:
+                raise ValueError(
+                    "unit 0 is a broadcast to every device on the line. Give this one's address."
+                )
+        elif not self.host or self.host.count(":") == 1:
+            raise ValueError(f"{self.protocol} needs host: with an address, and any port under port:.")
+        elif self.port is not None and number(self.port) not in range(1, 65536):
+            raise ValueError(f"port {self.port} is not a TCP port. Use 1 to 65535.")
+        if self.remote_tsap is not None and {"rack", "slot", "connection"} & self.model_fields_set:
+            raise ValueError(
+                "remote_tsap takes the place of rack, slot and connection. Give one or the other."
+            )
+        return self
+
+    @property
+    def tcp_port(self) -> int:
+        return int(number(self.port)) if self.port else 102 if self.protocol == "s7" else 502
+
+    @property
+    def tsaps(self) -> tuple[int, int]:
+        """Local and remote."""
+        if self.family == "s7-200" and self.slot is None:
+            return self.local_tsap or 0x1000, self.remote_tsap or 0x1001
+        slot = {"s7-300": 2, "s7-400": 3}.get(self.family or "", 1) if self.slot is None else self.slot
+        kind = {"pg": 1, "op": 2, "basic": 3}[self.connection]
+        return self.local_tsap or 0x0100, self.remote_tsap or kind << 8 | self.rack << 5 | slot
+
+    @property
+    def place(self) -> str:
+        return (
+            f"{self.port} unit {self.unit}"
+            if self.protocol == "modbus-rtu"
+            else f"{self.host}:{self.tcp_port}"
+        )
+
+
+class BlockSpec(Section):
+    device: str
+    status: str
+    command: str | None = None
+    absent: list[str] = []
+
+
+# Siemens' names beside those that Modbus manuals use.
+_TYPE_NAMES = {"int": "int16", "word": "uint16", "uint": "uint16", "dint": "int32", "dword": "uint32"}
+_TYPE_NAMES |= {"udint": "uint32", "real": "float32", "float": "float32", "byte": "uint8"}
+SignalType = Annotated[
+    Literal["bool", "uint8", "int16", "uint16", "int32", "uint32", "float32"],
+    BeforeValidator(lambda name: _TYPE_NAMES.get(str(name).lower(), _lower(name))),
+]
+Order = Annotated[Literal["big", "little"], BeforeValidator(_lower)]
+
+
+class SignalSpec(Section):
+    address: str
+    device: str | None = None
+    type: SignalType | None = None
+    raw: Range | None = None
+    scale: Pair | None = None
+    factor: Number | None = None
+    unit: str | None = None
+    elevation: Number | None = None
+    word_order: Order = "big"
+    byte_order: Order = "big"
+    plausible: Range | None = None
+    invert: bool = False
+
+    @model_validator(mode="after")
+    def _one_scaling(self) -> Self:
+        if (self.raw is None) != (self.scale is None) or (self.raw and self.factor is not None):
+            raise ValueError(
+                "scale with raw and scale together, like raw: [0, 27648], scale: [0, 10], or factor."
+            )
+        if self.factor == 0 or (self.scale and self.scale[0] == self.scale[1]):
+            raise ValueError("this scaling gives one value for every count. Check it.")
+        return self
+
+
+SignalEntry = Annotated[SignalSpec, BeforeValidator(lambda v: {"address": v} if isinstance(v, str) else v)]
+
+
+def broker_url(url: str) -> str:
+    if "@" in url:
+        raise ValueError("a login in a URL would show in logs. Give username and password_file in its place.")
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or parts.path.strip("/") or parts.query:
+        raise ValueError(f"{url!r} is not a broker's URL. Write it like mqtt://127.0.0.1:1883.")
+    return url
+
+
+class LoginSpec(Section):
+    username: str | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+
+class BrokerSpec(LoginSpec):
+    url: Annotated[str, AfterValidator(broker_url)]
+
+
+BrokerEntry = Annotated[BrokerSpec, BeforeValidator(lambda v: {"url": v} if isinstance(v, str) else v)]
+
+
+class RemoteSpec(Section):
+    allow: list[Literal["set_target", "set_service", "set_mode", "acknowledge"]] = []
+    target_lapses_after: Annotated[Duration, Field(gt=0)] = 900.0
+
+
+class MqttSpec(LoginSpec):
+    brokers: Annotated[list[BrokerEntry], Field(min_length=1, max_length=8)]
+    interval: Duration = 0.0
+    keepalive: Annotated[Duration, Field(ge=1, le=600)] = 15.0
+    return_after: Annotated[Duration, Field(gt=0)] = 60.0
+    outbox_mb: Annotated[Positive, Field(ge=0.1)] = 500.0
+    commands: RemoteSpec = RemoteSpec()
+
+
+def _listen(value: str) -> str:
+    parts = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.\-]+):(\d{1,5})", value)
+    if not parts or int(parts[2]) > 65535:
+        raise ValueError(f"{value!r} is not an address and port. Write it like 127.0.0.1:8080.")
+    return value
+
+
+class WebSpec(Section):
+    listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
+
+
+class ColumnSpec(Section):
+    column: str
+    unit: str | None = None
+    elevation: Number | None = None
+
+
+ColumnEntry = Annotated[ColumnSpec, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)]
+
+
+class HistorySpec(Section):
+    time: str = "time"
+    columns: dict[str, ColumnEntry] = {}
+    date_order: Literal["day-first", "month-first"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+
+class RecordSpec(Section):
+    max_mb: Annotated[Positive, Field(ge=1)] = 2000.0

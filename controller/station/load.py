@@ -1,0 +1,107 @@
+"""The one door through which a station file comes in."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from controller.control.settings import Settings
+from controller.errors import InputError
+from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
+from controller.layout import READINGS
+from controller.station.control_settings import build_settings
+from controller.station.document import Document, read_document
+from controller.station.pumps import build_pumps
+from controller.station.rated_curves import Notes
+from controller.station.schema import StationSpec
+from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
+from controller.station.validation import EntryError, validate
+from controller.station.wiring import Wiring, build_wiring
+from controller.units import Units
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    units: Units
+    works: Waterworks
+    settings: Settings
+    wiring: Wiring
+    spec: StationSpec
+    document: Document
+    notes: tuple[str, ...]  # things worth knowing that do not stop the file from being used
+
+
+def read_station(path: Path) -> Station:
+    return build_station(read_document(path))
+
+
+def build_station(document: Document) -> Station:
+    spec = validate(document, StationSpec)
+    notes: Notes = []
+    try:
+        works = Waterworks(build_pumps(spec, notes), _limits(spec), _system(spec), _storage(spec))
+        wiring = build_wiring(spec)
+        settings = build_settings(spec, wiring.absent, notes)
+        _check_history(spec)
+    except EntryError as error:
+        raise InputError(document.say(error.key, str(error))) from None
+    said = tuple(dict.fromkeys(document.say(key, note) for key, note in notes))
+    return Station(spec.station, spec.units.sizes(), works, settings, wiring, spec, document, said)
+
+
+def _limits(spec: StationSpec) -> Limits:
+    given, head = spec.limits, spec.units.sizes().head
+    drives = sum(pump.drive is not None for pump in spec.pumps.values())
+    max_drives = drives if given.max_drives is None else given.max_drives
+    max_running = given.max_running or len(spec.pumps)
+    most = min(max_running, len(spec.pumps) - drives + min(drives, max_drives))
+    if most == 0:
+        raise EntryError(("limits", "max_drives"), "lets no pump run, since all have drives. Raise it.")
+    if given.min_running > most:
+        raise EntryError(("limits", "min_running"), f"at most {most} pumps can run. Lower it.")
+    limits = Limits(
+        given.min_running,
+        max_running,
+        max_drives,
+        -math.inf if given.min_suction_level is None else given.min_suction_level * head,
+        math.inf if given.max_discharge_head is None else given.max_discharge_head * head,
+        given.npsh_margin,
+        Limits.atmospheric_head if given.atmospheric_head is None else given.atmospheric_head * head,
+    )
+    if limits.max_discharge_head <= limits.min_suction_level:
+        mend = "is not above min_suction_level. Give both as heights above the same datum."
+        raise EntryError(("limits", "max_discharge_head"), mend)
+    return limits
+
+
+def _system(spec: StationSpec) -> System | None:
+    if spec.system is None:
+        return None
+    units, static = spec.units.sizes(), spec.system.static_head
+    if static is None and (spec.storage is None or spec.storage.side != "discharge"):
+        raise EntryError(("system", "static_head"), "missing. Add it, or storage on the discharge side.")
+    return System(None if static is None else static * units.head, spec.system.resistance * units.resistance)
+
+
+def _storage(spec: StationSpec) -> Storage | None:
+    given, head = spec.storage, spec.units.sizes().head
+    if given is None:
+        return None
+    for index, (below, above) in enumerate(pairwise(given.volume), 1):
+        if above[0] <= below[0] or above[1] <= below[1]:
+            raise EntryError(
+                ("storage", "volume", index), "level and volume must both rise from point to point."
+            )
+    if given.levels[0] < given.volume[0][0] or given.levels[1] > given.volume[-1][0]:
+        raise EntryError(("storage", "levels"), "go beyond the volume table. Narrow them, or add points.")
+    table = tuple((level * head, volume) for level, volume in given.volume)
+    return Storage(given.side, (given.levels[0] * head, given.levels[1] * head), table)
+
+
+def _check_history(spec: StationSpec) -> None:
+    known = [*READINGS, *pump_signals(spec, ("running", *PUMP_READINGS))]
+    for signal, column in spec.history.columns.items() if spec.history else ():
+        key = ("history", "columns", signal)
+        require_known(key, signal, known)
+        conversion(key, spec, signal, column.unit, column.elevation)

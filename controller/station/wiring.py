@@ -1,0 +1,260 @@
+"""Where each signal lives: the standard block, and single signals at the user's own addresses."""
+
+import math
+import struct
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from controller.hydraulics.curves import Span
+from controller.layout import COMMAND, PUMP_FLAGS, READINGS, STATUS
+from controller.station.addresses import Address, parse_modbus, parse_s7
+from controller.station.document import Key
+from controller.station.links_schema import SignalSpec
+from controller.station.schema import StationSpec
+from controller.station.signal_names import PUMP_READINGS, Conversion, conversion, pump_signals, require_known
+from controller.station.validation import EntryError, likely
+
+_CODES = {"bool": "B", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
+_HANDSHAKE = ("beat", "permit", "following")
+_COMMANDS = ("command.beat", "command.active", "command.alarm")
+_PUMP_COMMANDS = ("command.run", "command.speed", "command.blade")
+_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run")
+_WRITABLE = ("DB", "M", "Q", "holding", "coil")
+_MODBUS_WRITE_BYTES = 246
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    device: str
+    address: Address
+    spec: SignalSpec
+    packing: struct.Struct
+    counts: Conversion  # from the raw number to the signal's own unit
+    to_si: Conversion
+    plausible: Span  # in the signal's own unit
+
+
+@dataclass(frozen=True)
+class Block:
+    device: str
+    status: Address
+    command: Address | None
+
+
+@dataclass(frozen=True)
+class Wiring:
+    block: Block | None = None
+    inputs: dict[str, Signal] = field(default_factory=dict)
+    outputs: dict[str, Signal] = field(default_factory=dict)
+    absent: frozenset[str] = frozenset()
+
+    @property
+    def lead(self) -> str | None:
+        """The device that the cycle waits for, and the only one that is ever written to."""
+        if self.block:
+            return self.block.device
+        pumps = [signal for name, signal in self.inputs.items() if name.endswith((".running", ".speed"))]
+        lead = self.inputs.get("beat") or next(iter(pumps), None)
+        return lead.device if lead else None
+
+
+def build_wiring(spec: StationSpec) -> Wiring:
+    _check_serial_lines(spec)
+    if spec.block is None and not spec.signals:
+        return Wiring()
+    readable = [*READINGS, *_HANDSHAKE, *pump_signals(spec, (*PUMP_FLAGS, *PUMP_READINGS))]
+    writable = [*_COMMANDS, *pump_signals(spec, _PUMP_COMMANDS)]
+    inputs: dict[str, Signal] = {}
+    outputs: dict[str, Signal] = {}
+    for name, given in spec.signals.items():
+        require_known(("signals", name), name, readable + writable)
+        (inputs if name in readable else outputs)[name] = _signal(spec, name, given)
+    wiring = Wiring(_block(spec), inputs, outputs, _absent(spec))
+    _check_pump_states(spec, wiring)
+    _check_writes(spec, wiring)
+    if spec.control.mode == "control":
+        _check_control(spec, wiring)
+    return wiring
+
+
+def _check_serial_lines(spec: StationSpec) -> None:
+    serial = [(name, device) for name, device in spec.devices.items() if device.protocol == "modbus-rtu"]
+    for (first, one), (second, other) in combinations(serial, 2):
+        same_line = (one.baud, one.parity, one.stop_bits) == (other.baud, other.parity, other.stop_bits)
+        if one.port == other.port and (not same_line or one.unit == other.unit):
+            mend = (
+                f"shares a line with {first}. Give it the same baud, parity and stop_bits, and its own unit."
+            )
+            raise EntryError(("devices", second), mend)
+
+
+def _address(spec: StationSpec, key: Key, device: str, text: str) -> Address:
+    if device not in spec.devices:
+        raise EntryError((*key[:-1], "device"), f"no device {device!r}. {likely(device, spec.devices)}")
+    try:
+        return parse_s7(text) if spec.devices[device].protocol == "s7" else parse_modbus(text)
+    except ValueError as error:
+        raise EntryError(key, str(error)) from None
+
+
+def _block(spec: StationSpec) -> Block | None:
+    given = spec.block
+    if given is None:
+        return None
+
+    def area(name: str, text: str, size: int, areas: tuple[str, ...]) -> Address:
+        address = _address(spec, ("block", name), given.device, text)
+        if address.bit is not None or address.start % 2 or address.area not in areas:
+            raise EntryError(
+                ("block", name), "must start on a word of memory, like DB10.DBB0, VB200 or 40101."
+            )
+        if address.start + size > (65536 if address.width else 2 * 65536):
+            raise EntryError(("block", name), f"its {size} bytes run past the last address. Start it lower.")
+        return address._replace(width=size)
+
+    count = len(spec.pumps)
+    status = area("status", given.status, STATUS.packing(count).size, ("DB", "M", "holding", "input"))
+    if given.command is None:
+        return Block(given.device, status, None)
+    command = area("command", given.command, COMMAND.packing(count).size, ("DB", "M", "holding"))
+    if command.area == "holding" and COMMAND.packing(count).size > _MODBUS_WRITE_BYTES:
+        raise EntryError(("block", "command"), "one Modbus write holds at most 29 pumps. Use S7, or signals.")
+    return Block(given.device, status, command)
+
+
+def _absent(spec: StationSpec) -> frozenset[str]:
+    parts = ("flow", "power")
+    instruments = [*READINGS, *pump_signals(spec, parts)]
+    absent = set(instruments) if spec.block is None else set()
+    for index, name in enumerate(spec.block.absent if spec.block else ()):
+        require_known(("block", "absent", index), name, [*instruments, "pump.flow", "pump.power"])
+        absent |= {name} if name in instruments else set(pump_signals(spec, [name.removeprefix("pump.")]))
+    absent -= set(spec.signals)
+    absent |= {f"pump.{part}" for part in parts if absent.intersection(pump_signals(spec, [part]))}
+    return frozenset(absent)
+
+
+def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
+    if (name.rpartition(".")[2] in _SWITCHES) != (address.bit is not None) and name != "beat":
+        mend = (
+            "Give a bit, like I0.1, DB1.DBX0.3 or 40001.3." if address.bit is None else "Give a word or more."
+        )
+        raise EntryError((*key, "address"), f"{given.address} cannot hold {name}. {mend}")
+    if address.bit is not None:
+        if stray := sorted(given.model_fields_set - {"address", "device", "invert", "type"}):
+            raise EntryError((*key, stray[0]), "does not apply to a bit. Remove it.")
+    elif given.invert:
+        raise EntryError(
+            (*key, "invert"), "applies to a bit only. To turn a number round, reverse its scale."
+        )
+    usual = (
+        "bool" if address.bit is not None else {1: "uint8", 2: "int16", 4: "float32"}.get(address.width or 0)
+    )
+    kind = given.type or usual or ("uint16" if name.endswith("beat") else None)
+    if kind is None:
+        raise EntryError(key, "a register does not tell its type. Add type: int16, uint16, int32 or float32.")
+    size = struct.calcsize(_CODES[kind])
+    if (kind == "bool") != (address.bit is not None) or size != (address.width or max(size, 2)):
+        raise EntryError(
+            (*key, "type"), f"{kind} does not fit {given.address}. Change the type or the address."
+        )
+    if given.word_order == "little" and size < 4:
+        raise EntryError((*key, "word_order"), "applies to 32-bit types only. Remove it, or use byte_order.")
+    return kind
+
+
+def _signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
+    key = ("signals", name)
+    if given.device is None and len(spec.devices) != 1:
+        raise EntryError(key, "does not say which device it is on. Add device, and list it under devices.")
+    device = given.device or next(iter(spec.devices))
+    address = _address(spec, (*key, "address"), device, given.address)
+    packing = struct.Struct(">" + _CODES[_type(key, name, given, address)])
+    counts = Conversion(1.0 if given.factor is None else given.factor)
+    if given.raw and given.scale:
+        slope = (given.scale[1] - given.scale[0]) / (given.raw[1] - given.raw[0])
+        counts = Conversion(slope, given.scale[0] - slope * given.raw[0])
+    plain = address.bit is not None or name.endswith("beat")
+    to_si = Conversion(1.0) if plain else conversion(key, spec, name, given.unit, given.elevation)
+    if name.endswith(".speed") and packing.format != ">f" and counts.factor * to_si.factor > 0.02:
+        raise EntryError(
+            key, "whole counts are too coarse for this speed. Add its unit (%, Hz, rpm) and scaling."
+        )
+    plausible = given.plausible or (-math.inf, math.inf)
+    return Signal(
+        name, device, address._replace(width=packing.size), given, packing, counts, to_si, plausible
+    )
+
+
+def _check_pump_states(spec: StationSpec, wiring: Wiring) -> None:
+    for name, pump in spec.pumps.items() if wiring.block is None else ():
+        told = {part for part in ("running", "speed", "blade") if f"{name}.{part}" in wiring.inputs}
+        missing = "speed" if pump.drive and "speed" not in told else None if told - {"blade"} else "running"
+        if missing or (isinstance(pump.blade, str) and "blade" not in told):
+            raise EntryError(
+                ("signals",), f"{name}.{missing or 'blade'} is needed to know what {name} does. Add it."
+            )
+
+
+def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
+    block = wiring.block
+    read = [(f"signal {s.name}", s.device, s.address) for s in wiring.inputs.values()]
+    written: list[tuple[Key, str, Address]] = [
+        (("signals", s.name), s.device, s.address) for s in wiring.outputs.values()
+    ]
+    if block:
+        read.append((f"the status area ({block.status.width} bytes)", block.device, block.status))
+        if shadowed := [name for name in _HANDSHAKE if name in wiring.inputs]:
+            raise EntryError(("signals", shadowed[0]), "the block carries the handshake. Remove this signal.")
+        if block.command and written:
+            raise EntryError(written[0][0], "commands already go to block.command. Use one or the other.")
+        if block.command:
+            written.append((("block", "command"), block.device, block.command))
+    for key, device, address in written:
+        # A bit of a register is written by reading the register first, which could undo the PLC's own change.
+        if address.area not in _WRITABLE or (address.area == "holding" and address.bit is not None):
+            raise EntryError(
+                key, "cannot be written. Use a DB, M or Q address, a holding register or a coil."
+            )
+        if device != wiring.lead:
+            raise EntryError(
+                key, "commands must go to the device that gives the beat, whose watchdog guards them."
+            )
+        for name, other_device, other in read:
+            same = spec.devices[device].place == spec.devices[other_device].place
+            if (
+                same
+                and spec.devices[device].unit == spec.devices[other_device].unit
+                and _overlap(address, other)
+            ):
+                raise EntryError(key, f"overlaps {name}. Move one of them.")
+        read.append((f"signal {key[1]}", device, address))
+
+
+def _overlap(one: Address, other: Address) -> bool:
+    def bits(address: Address) -> range:
+        first = 8 * address.start + (address.bit or 0)
+        return range(first, first + (1 if address.bit is not None else 8 * (address.width or 1)))
+
+    return (
+        one.memory == other.memory
+        and bits(one).start < bits(other).stop
+        and bits(other).start < bits(one).stop
+    )
+
+
+def _check_control(spec: StationSpec, wiring: Wiring) -> None:
+    needed = []
+    if wiring.block is None:
+        needed += ["beat", "permit", *pump_signals(spec, ("available", "running"))]
+    if wiring.block is None or wiring.block.command is None:
+        if wiring.block and not wiring.outputs:
+            raise EntryError(("block",), "control needs somewhere to write. Add command, like DB11.DBB0.")
+        needed += ["command.beat", "command.active", *pump_signals(spec, ["command.run"])]
+        needed += [f"{name}.command.speed" for name, pump in spec.pumps.items() if pump.drive]
+        needed += [
+            f"{name}.command.blade" for name, pump in spec.pumps.items() if isinstance(pump.blade, str)
+        ]
+    if missing := [name for name in needed if name not in spec.signals]:
+        raise EntryError(("signals",), f"control needs {', '.join(missing)}. Add them, or use mode: advise.")
