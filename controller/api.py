@@ -1,0 +1,224 @@
+"""Pumpwright for notebooks and scripts. The names in `__all__` are the whole public Python interface.
+
+Numbers go in and come out in the station file's units. Results are the dictionaries that `--json` prints.
+"""
+
+import math
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controller.dispatch.on_curve import best_on_curve, settled_flow
+from controller.dispatch.plan import Bound, Plan, Service
+from controller.dispatch.planner import Planner
+from controller.dispatch.reasons import reason
+from controller.errors import InputError
+from controller.hydraulics.waterworks import Setting, SystemCurve, settled_head
+from controller.station.load import Station, read_station
+from controller.station.results import chain_record, plan_record, points_record
+from controller.station.validation import likely
+
+__all__ = ["InputError", "load_station", "plan", "predict"]
+
+_OBJECTIVES = ("power", "efficiency", "flow")
+
+
+def load_station(path: str | os.PathLike[str]) -> Station:
+    """Reads and checks a station file. Pass the result to `plan` and `predict`; its insides are private."""
+    return read_station(Path(path))
+
+
+def plan(
+    station: Station,
+    *,
+    flow: float | None = None,
+    head: float | None = None,
+    level: float | None = None,
+    discharge_level: float | None = None,
+    objective: str = "power",
+    on: Iterable[str] = (),
+    off: Iterable[str] = (),
+    lift: float | None = None,
+    time_limit: float = 5.0,
+    runner_up: bool = False,
+) -> dict[str, Any]:
+    """The best plan for a duty. With a suction `level`, the system curve supplies a missing flow or head."""
+    units = station.units
+    if objective not in _OBJECTIVES:
+        raise InputError(f"objective {objective!r} is not known. {likely(objective, _OBJECTIVES)}")
+    if objective == "flow" and flow is not None:
+        raise InputError("the flow objective finds the flow itself. Leave the flow out.")
+    request = _Request(station, _si("level", level, units.head), _service(station, on, off), time_limit)
+    duty, at_head = _si("flow", flow, units.flow, least=0), _si("head", head, units.head, least=1e-6)
+    curve = None
+    if at_head is None or (duty is None and objective == "power"):
+        if duty is None and at_head is None and objective == "power":
+            raise InputError(
+                "no duty is given. Give a flow and a head, or one of them and the suction level."
+            )
+        curve = _system_curve(station, request.level, _si("discharge level", discharge_level, units.head))
+        if at_head is not None:
+            duty = _flow_on_curve(station, curve, at_head)
+        elif objective == "power" or not curve.resistance:
+            at_head = curve.head(duty or 0.0)
+    found = request.solve(objective, duty, at_head, curve)
+
+    pools = _si("lift", lift, units.head, least=0)
+    if pools is not None and pools > found.head:
+        raise InputError("the lift between the pools cannot be more than the head. Check both.")
+    record = plan_record(station, found)
+    record["chain"] = chain_record(found.points, found.head, pools)
+    if runner_up and objective == "power" and found.status == "optimal":
+        second = request.planner(found.head).runner_up(found)
+        record["runner_up"] = second and plan_record(station, second)
+    return record
+
+
+def predict(
+    station: Station,
+    speeds: Mapping[str, float],
+    *,
+    level: float | None = None,
+    discharge_level: float | None = None,
+    head: float | None = None,
+    blades: Mapping[str, float] | None = None,
+) -> dict[str, Any]:
+    """Where pumps at these speeds work: at a station `head`, or on the system curve at a suction `level`."""
+    works, units, blades = station.works, station.units, blades or {}
+    _places(station, blades)
+    settings = {}
+    for place, (name, speed) in zip(_places(station, speeds), speeds.items(), strict=True):
+        unit = works.pumps[place].unit
+        if not 0 <= speed <= 1.5:
+            raise InputError(f"{name}'s speed is {speed:g}. Give a ratio of rated speed, or name its unit.")
+        angles = unit.blades.angles if unit.blades and unit.blades.mode != "set" else None
+        if speed and angles and not angles[0] <= blades.get(name, math.nan) <= angles[-1]:
+            raise InputError(f"{name}'s blades move. Give their angle, within those its model lists.")
+        if speed:
+            settings[place] = Setting(unit, speed, blades.get(name))
+    at_head = _si("head", head, units.head)
+    if at_head is None:
+        levels = _si("level", level, units.head), _si("discharge level", discharge_level, units.head)
+        at_head = settled_head(list(settings.values()), _system_curve(station, *levels))
+    points = {place: unit.point_at(speed, blade, at_head) for place, (unit, speed, blade) in settings.items()}
+    record = points_record(station, "in_band", at_head, points)
+    if strays := [works.pumps[place].name for place, point in points.items() if not point.on_curve]:
+        why = "held at the end of the known curve, or at no flow where too slow to lift"
+        record.update(status="off_curve", reason=f"outside the flow range, and {why}: {', '.join(strays)}")
+    elif strays := [works.pumps[place].name for place, point in points.items() if not point.in_band]:
+        record.update(status="out_of_band", reason=f"out of band: {', '.join(strays)}")
+    return record
+
+
+def _si(name: str, value: float | None, unit: float, least: float = -1e9) -> float | None:
+    if value is not None and not least <= value <= 1e9:
+        mend = "above zero" if least > 0 else "of zero or more" if least == 0 else "of ordinary size"
+        raise InputError(f"the {name} is {value:g}. Give a number {mend}.")
+    return None if value is None else value * unit
+
+
+def _places(station: Station, names: Iterable[str]) -> list[int]:
+    known = station.works.names
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        if name not in known:
+            raise InputError(f"the station has no pump {name!r}. {likely(name, known)}")
+    return [known.index(name) for name in names]
+
+
+def _service(station: Station, on: Iterable[str], off: Iterable[str]) -> Service:
+    service = Service(frozenset(_places(station, on)), frozenset(_places(station, off)))
+    if both := service.on & service.off:
+        raise InputError(f"{station.works.pumps[min(both)].name} is forced both on and off. Choose one.")
+    return service
+
+
+def _system_curve(station: Station, level: float | None, discharge_level: float | None) -> SystemCurve:
+    if station.works.system is None:
+        raise InputError("the station file has no system curve. Give the flow and the head, or add `system`.")
+    if level is None:
+        raise InputError("the system curve needs the suction level. Give it, or give both flow and head.")
+    curve = station.works.system.curve(level, discharge_level)
+    if curve is None:
+        raise InputError("the system has no static_head. Give the discharge level.")
+    return curve
+
+
+def _flow_on_curve(station: Station, curve: SystemCurve, head: float) -> float:
+    if not curve.resistance:
+        raise InputError("the system curve is flat, so a head does not tell the flow. Give the flow.")
+    if head < curve.lift:
+        raise InputError(
+            f"no water flows below the static lift of {station.units.say_head(curve.lift)}. Raise the head."
+        )
+    return curve.flow(head)
+
+
+class _Request:
+    """One call of `plan`: keeps the limits on level and head around the planner, and words the result."""
+
+    def __init__(self, station: Station, level: float | None, service: Service, time_limit: float) -> None:
+        if not time_limit >= 0:
+            raise InputError(f"the time limit is {time_limit:g}. Give zero or more seconds.")
+        self.level = level
+        self._works, self._units, self._service = station.works, station.units, service
+        self._deadline = time.perf_counter() + time_limit
+        limits = station.works.limits
+        if level is None and limits.min_suction_level == -math.inf:
+            if any(pump.unit.elevation is not None for pump in station.works.pumps):
+                raise InputError("the NPSH margin depends on the suction level. Give it.")
+            level = 0.0
+        self._assumed_level = limits.min_suction_level if level is None else level
+        self._most_head = limits.max_discharge_head - self._assumed_level
+
+    def planner(self, head: float) -> Planner:
+        return Planner(
+            self._works, head, self.level, self._service, lambda: time.perf_counter() > self._deadline
+        )
+
+    def solve(
+        self, objective: str, flow: float | None, head: float | None, curve: SystemCurve | None
+    ) -> Plan:
+        units, limits = self._units, self._works.limits
+        if self._assumed_level < limits.min_suction_level:
+            why = f"the suction level is below min_suction_level ({units.say_head(limits.min_suction_level)})"
+            return _nothing(head or (curve.lift if curve else 0.0), why)
+        if head is None:
+            assert curve is not None
+            return self._along(curve, objective == "flow", flow or 0.0)
+        if head > self._most_head * (1 + 1e-12):
+            why = f"at a suction level of {units.say_head(self._assumed_level)} this head is above"
+            why += f" max_discharge_head ({units.say_head(limits.max_discharge_head)})"
+            if curve is None or not curve.resistance:
+                return _nothing(head, why)
+            return replace(self._along(curve, True, 0.0), status="unreachable", reason=why)
+
+        planner = self.planner(head)
+        if objective == "power":
+            found = planner.least_power(flow or 0.0)
+        else:
+            found = planner.most_flow() if objective == "flow" else planner.least_energy(flow or 0.0)
+        if found.status == "optimal":
+            return found
+        why = reason(planner, found, objective, flow, units)
+        if curve and curve.resistance and found.points and not found.meets_flow:
+            settled = units.say_flow(settled_flow(self._works, found, curve))
+            why += f"; on the system curve these settings would settle at {settled}"
+        return replace(found, reason=why)
+
+    def _along(self, curve: SystemCurve, most_flow: bool, at_least: float) -> Plan:
+        found = best_on_curve(self._works, self.planner, curve, most_flow, at_least, self._most_head)
+        if found is not None:
+            return replace(found, finished=time.perf_counter() <= self._deadline)
+        if not at_least:
+            return _nothing(curve.lift, "no plan within the limits lies on the system curve")
+        found = self._along(curve, True, 0.0)
+        why = f"on the system curve the limits allow at most {self._units.say_flow(found.flow)}"
+        return replace(found, status="unreachable", reason=why)
+
+
+def _nothing(head: float, why: str) -> Plan:
+    return Plan("unreachable", head, {}, Bound("flow", 0.0, 0.0), why)
