@@ -1,0 +1,1 @@
+"""The PLC: bytes to a snapshot, a command to bytes."""
