@@ -8,15 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
-from controller.station.links_schema import (
-    BlockSpec,
-    DeviceSpec,
-    HistorySpec,
-    MqttSpec,
-    RecordSpec,
-    SignalEntry,
-    WebSpec,
-)
+from controller.station.links_schema import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
+from controller.station.telemetry_schema import MqttSpec, RecordSpec
 from controller.station.values import (
     Duration,
     Name,
