@@ -9,12 +9,13 @@ from typing import Annotated
 import typer
 
 from controller.cli.blade_angle import blade_angle
+from controller.cli.check import check
 from controller.cli.plan import plan
 from controller.cli.predict import predict
 from controller.errors import InputError, PumpwrightError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (plan, predict, blade_angle):
+for command in (check, plan, predict, blade_angle):
     app.command()(command)
 
 
