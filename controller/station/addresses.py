@@ -25,6 +25,10 @@ class Address(NamedTuple):
     def memory(self) -> tuple[str, int]:
         return self.area, self.block
 
+    @property
+    def size(self) -> int:
+        return self.width or 2
+
 
 def parse_s7(text: str) -> Address:
     parts = _S7.fullmatch("".join(text.split()).upper())

@@ -73,6 +73,13 @@ class DeviceSpec(Section):
         return int(number(self.port)) if self.port else 102 if self.protocol == "s7" else 502
 
     @property
+    def patience(self) -> float:
+        """The timeout. On a serial line it is by default short: time to think, and for the longest frame."""
+        if self.protocol == "modbus-rtu" and "timeout" not in self.model_fields_set:
+            return 0.25 + 300 * 11 / self.baud
+        return self.timeout
+
+    @property
     def tsaps(self) -> tuple[int, int]:
         """Local and remote."""
         if self.family == "s7-200" and self.slot is None:

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from controller.hydraulics.curves import Span
 from controller.layout import COMMAND, PUMP_FLAGS, READINGS, STATUS
-from controller.station.addresses import Address, parse_modbus, parse_s7
+from controller.station.addresses import REGISTER_TABLES, Address, parse_modbus, parse_s7
 from controller.station.document import Key
 from controller.station.links_schema import SignalSpec
 from controller.station.schema import StationSpec
@@ -16,6 +16,7 @@ from controller.station.validation import EntryError, likely
 
 _CODES = {"bool": "B", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
 _HANDSHAKE = ("beat", "permit", "following")
+_BEATS = ("beat", "command.beat")
 _COMMANDS = ("command.beat", "command.active", "command.alarm")
 _PUMP_COMMANDS = ("command.run", "command.speed", "command.blade")
 _SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run")
@@ -33,6 +34,21 @@ class Signal:
     counts: Conversion  # from the raw number to the signal's own unit
     to_si: Conversion
     plausible: Span  # in the signal's own unit
+
+    @property
+    def is_beat(self) -> bool:
+        return self.name in _BEATS
+
+    @property
+    def type_range(self) -> Span:
+        code, values = self.packing.format[1], 256**self.packing.size
+        if code == "f":
+            return -3.4e38, 3.4e38
+        return (0, values - 1) if code.isupper() else (-values // 2, values // 2 - 1)
+
+    def raw_for(self, value: float) -> float:
+        """The counts that stand for a value in SI."""
+        return ((value - self.to_si.offset) / self.to_si.factor - self.counts.offset) / self.counts.factor
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,13 @@ class Wiring:
         lead = self.inputs.get("beat") or next(iter(pumps), None)
         return lead.device if lead else None
 
+    def addresses_read(self) -> dict[str, list[Address]]:
+        """By device."""
+        read = {self.block.device: [self.block.status]} if self.block else {}
+        for signal in self.inputs.values():
+            read.setdefault(signal.device, []).append(signal.address)
+        return read
+
 
 def build_wiring(spec: StationSpec) -> Wiring:
     _check_serial_lines(spec)
@@ -72,7 +95,9 @@ def build_wiring(spec: StationSpec) -> Wiring:
         (inputs if name in readable else outputs)[name] = _signal(spec, name, given)
     wiring = Wiring(_block(spec), inputs, outputs, _absent(spec))
     _check_pump_states(spec, wiring)
+    _check_handshake(wiring)
     _check_writes(spec, wiring)
+    _check_outputs(spec, wiring)
     if spec.control.mode == "control":
         _check_control(spec, wiring)
     return wiring
@@ -148,10 +173,14 @@ def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
         raise EntryError(
             (*key, "invert"), "applies to a bit only. To turn a number round, reverse its scale."
         )
-    usual = (
-        "bool" if address.bit is not None else {1: "uint8", 2: "int16", 4: "float32"}.get(address.width or 0)
-    )
-    kind = given.type or usual or ("uint16" if name.endswith("beat") else None)
+    by_width: dict[int | None, str] = {1: "uint8", 2: "int16", 4: "float32"}
+    if name in _BEATS:
+        by_width |= {4: "uint32", None: "uint16"}
+        if stray := sorted(
+            given.model_fields_set - {"address", "device", "type", "word_order", "byte_order"}
+        ):
+            raise EntryError((*key, stray[0]), "does not apply to a beat, which only counts. Remove it.")
+    kind = given.type or ("bool" if address.bit is not None else by_width.get(address.width))
     if kind is None:
         raise EntryError(key, "a register does not tell its type. Add type: int16, uint16, int32 or float32.")
     size = struct.calcsize(_CODES[kind])
@@ -161,6 +190,10 @@ def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
         )
     if given.word_order == "little" and size < 4:
         raise EntryError((*key, "word_order"), "applies to 32-bit types only. Remove it, or use byte_order.")
+    if given.byte_order == "little" and size < 2:
+        raise EntryError((*key, "byte_order"), "does not apply to one byte. Remove it.")
+    if address.start + size > (2 * 65536 if address.area in REGISTER_TABLES else 65536):
+        raise EntryError((*key, "address"), f"a {kind} here runs past the last address. Check it.")
     return kind
 
 
@@ -175,7 +208,7 @@ def _signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
     if given.raw and given.scale:
         slope = (given.scale[1] - given.scale[0]) / (given.raw[1] - given.raw[0])
         counts = Conversion(slope, given.scale[0] - slope * given.raw[0])
-    plain = address.bit is not None or name.endswith("beat")
+    plain = address.bit is not None or name in _BEATS
     to_si = Conversion(1.0) if plain else conversion(key, spec, name, given.unit, given.elevation)
     if name.endswith(".speed") and packing.format != ">f" and counts.factor * to_si.factor > 0.02:
         raise EntryError(
@@ -197,6 +230,28 @@ def _check_pump_states(spec: StationSpec, wiring: Wiring) -> None:
             )
 
 
+def _check_handshake(wiring: Wiring) -> None:
+    for name in (name for name in _HANDSHAKE if name in wiring.inputs):
+        if wiring.block:
+            raise EntryError(("signals", name), "the block carries the handshake. Remove this signal.")
+        if wiring.inputs[name].device != wiring.lead:
+            raise EntryError(("signals", name), f"must come from {wiring.lead}, the device that leads.")
+
+
+def _check_outputs(spec: StationSpec, wiring: Wiring) -> None:
+    for name, output in wiring.outputs.items():
+        if output.spec.plausible:
+            raise EntryError(("signals", name, "plausible"), "applies to readings only. Remove it.")
+    for name, pump in spec.pumps.items():
+        if (signal := wiring.outputs.get(f"{name}.command.speed")) and pump.drive:
+            low, high = signal.spec.raw or signal.type_range
+            low, high = max(low, signal.type_range[0]), min(high, signal.type_range[1])
+            for speed in pump.drive.speed:
+                if not low - 1e-6 <= (raw := signal.raw_for(speed)) <= high + 1e-6:
+                    mend = f"a speed of {speed:g} would be {raw:.0f} counts, outside {low:g} to {high:g}."
+                    raise EntryError(("signals", signal.name), f"{mend} Check its unit and scaling.")
+
+
 def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
     block = wiring.block
     read = [(f"signal {s.name}", s.device, s.address) for s in wiring.inputs.values()]
@@ -205,8 +260,6 @@ def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
     ]
     if block:
         read.append((f"the status area ({block.status.width} bytes)", block.device, block.status))
-        if shadowed := [name for name in _HANDSHAKE if name in wiring.inputs]:
-            raise EntryError(("signals", shadowed[0]), "the block carries the handshake. Remove this signal.")
         if block.command and written:
             raise EntryError(written[0][0], "commands already go to block.command. Use one or the other.")
         if block.command:
@@ -235,7 +288,7 @@ def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
 def _overlap(one: Address, other: Address) -> bool:
     def bits(address: Address) -> range:
         first = 8 * address.start + (address.bit or 0)
-        return range(first, first + (1 if address.bit is not None else 8 * (address.width or 1)))
+        return range(first, first + (1 if address.bit is not None else 8 * address.size))
 
     return (
         one.memory == other.memory
@@ -245,6 +298,11 @@ def _overlap(one: Address, other: Address) -> bool:
 
 
 def _check_control(spec: StationSpec, wiring: Wiring) -> None:
+    lead = spec.devices[wiring.lead or ""]
+    for name, device in spec.devices.items() if lead.protocol == "modbus-rtu" else ():
+        if device.port == lead.port and name != wiring.lead:
+            mend = f"if it died it would hold up commands to {wiring.lead}. Give it another serial line."
+            raise EntryError(("devices", name), mend)
     needed = []
     if wiring.block is None:
         needed += ["beat", "permit", *pump_signals(spec, ("available", "running"))]
