@@ -1,9 +1,9 @@
 """The sections of a station file for brokers, remote commands and the daemon's own record."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.station.values import Duration, Positive, Section
 
@@ -16,17 +16,46 @@ def broker_url(url: str) -> str:
         sound = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
     except ValueError:
         sound = False
-    if not sound or parts.path.strip("/") or parts.query:
+    if (
+        not sound
+        or parts.path.strip("/")
+        or parts.query
+        or parts.fragment
+        or not url.isprintable()
+        or " " in url
+    ):
         raise ValueError(f"{url!r} is not a broker's URL. Write it like mqtt://127.0.0.1:1883.")
     return url
 
 
+def _line(text: str) -> str:
+    if not 0 < len(text) <= 1024 or not text.isprintable():
+        raise ValueError("must be one line of 1 to 1024 printable characters.")
+    return text
+
+
+Line = Annotated[str, AfterValidator(_line)]
+_TLS_KEYS = ("ca_file", "cert_file", "key_file")
+
+
 class LoginSpec(Section):
-    username: str | None = None
-    password_file: str | None = None
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
+    username: Line | None = None
+    password_file: Line | None = None
+    ca_file: Line | None = None
+    cert_file: Line | None = None
+    key_file: Line | None = None
+
+    def require_fit(self, url: str) -> None:
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs a username. Add it.")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs its cert_file. Add it.")
+        if not _encrypted(url) and (stray := [key for key in _TLS_KEYS if getattr(self, key)]):
+            raise ValueError(f"{stray[0]} does nothing for {url}, which is not encrypted. Write mqtts://.")
+
+
+def _encrypted(url: str) -> bool:
+    return urlsplit(url).scheme == "mqtts"
 
 
 class BrokerSpec(LoginSpec):
@@ -48,6 +77,20 @@ class MqttSpec(LoginSpec):
     return_after: Annotated[Duration, Field(gt=0)] = 60.0
     outbox_mb: Annotated[Positive, Field(ge=0.1)] = 500.0
     commands: RemoteSpec = RemoteSpec()
+
+    def login(self, broker: BrokerSpec) -> LoginSpec:
+        """The broker's own keys, and the section's where it has none."""
+        shared = {key: getattr(self, key) for key in LoginSpec.model_fields}
+        if not _encrypted(broker.url) and any(_encrypted(other.url) for other in self.brokers):
+            # A password meant for TLS must not go out in the clear when the backup takes over.
+            shared = {}
+        return LoginSpec(**{key: getattr(broker, key) or shared.get(key) for key in LoginSpec.model_fields})
+
+    @model_validator(mode="after")
+    def _logins_fit(self) -> Self:
+        for broker in self.brokers:
+            self.login(broker).require_fit(broker.url)
+        return self
 
 
 class RecordSpec(Section):

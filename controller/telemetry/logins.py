@@ -1,0 +1,73 @@
+"""A broker's address with the password and certificates for it, read from their files."""
+
+import os
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+from urllib.parse import urlsplit
+
+from controller.errors import InputError
+from controller.station.load import Station
+from controller.station.telemetry_schema import LoginSpec
+from controller.text import read_bytes, unicode_text
+
+
+@dataclass(frozen=True)
+class Broker:
+    url: str
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+
+def station_brokers(station: Station) -> list[Broker]:
+    mqtt = station.spec.mqtt
+    if mqtt is None:
+        return []
+    folder = Path(os.environ.get("CREDENTIALS_DIRECTORY") or station.document.path.parent)
+    try:
+        return [read_broker(broker.url, mqtt.login(broker), folder) for broker in mqtt.brokers]
+    except InputError as error:
+        raise InputError(station.document.say(("mqtt",), str(error))) from None
+
+
+def read_broker(url: str, login: LoginSpec, folder: Path) -> Broker:
+    parts = urlsplit(url)
+    tls = _tls(login, folder) if parts.scheme == "mqtts" else None
+    password = _password(folder / login.password_file) if login.password_file else None
+    return Broker(
+        url, parts.hostname or "", parts.port or (8883 if tls else 1883), login.username, password, tls
+    )
+
+
+def _password(path: Path) -> str:
+    password = (unicode_text(read_bytes(path, 2**20)) or "").rstrip("\r\n")
+    if not password or "\n" in password or len(password.encode()) > 65535:
+        raise InputError(f"{path}: does not hold a password. Put it there alone, on one line, in UTF-8.")
+    return password
+
+
+def _tls(login: LoginSpec, folder: Path) -> ssl.SSLContext:
+    authority, certificate, key = (
+        folder / name if name else None for name in (login.ca_file, login.cert_file, login.key_file)
+    )
+    for path in filter(None, (authority, certificate, key)):
+        read_bytes(path, 4 * 2**20)  # OpenSSL would not say which file it cannot open
+
+    def locked() -> NoReturn:  # OpenSSL would ask at the terminal
+        raise InputError(f"{key or certificate}: the key has a passphrase. Remove it with `openssl pkey`.")
+
+    try:
+        context = ssl.create_default_context(cafile=authority)
+    except ssl.SSLError:
+        raise InputError(f"{authority}: holds no certificate. Give the CA's certificate as PEM.") from None
+    if certificate:
+        try:
+            context.load_cert_chain(certificate, key, locked)
+        except ssl.SSLError:
+            files = f"{certificate} and {key}" if key else certificate
+            raise InputError(f"{files}: not a certificate with its own key. Give both as PEM.") from None
+    return context

@@ -1,0 +1,207 @@
+"""The thread that does the disk's work: reports into history and messages, commands into orders."""
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import structlog
+
+from controller.control.report import Report
+from controller.history import outbox, record
+from controller.history.database import MEGABYTE
+from controller.history.outbox import Draft
+from controller.history.rows import Entry, RowMaker
+from controller.station.load import Station
+from controller.telemetry import orders_file
+from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
+from controller.telemetry.connection import Incoming
+from controller.telemetry.logins import station_brokers
+from controller.telemetry.orders_file import Answer
+from controller.telemetry.payloads import TelemetryWriter, event_body, message_body
+from controller.telemetry.remote import Remote
+from controller.telemetry.stores import HistoryStore, OutboxStore
+from controller.telemetry.troubles import Troubles
+from controller.telemetry.uplink import Uplink
+
+QUEUE_LIMIT = 1000
+_BATCH = 200
+_GATHER = 0.05  # however fast the cycle, the disk is written at most 20 times a second
+_TELL_LOSS_EVERY = 60.0
+_LAST_TIME = 253402300799.0  # the end of the year 9999
+log = structlog.get_logger()
+
+
+class Cycle(NamedTuple):
+    report: Report
+    time: float
+    now: float  # by the daemon's clock
+    made: float  # by time.monotonic
+
+
+class Flood(NamedTuple):
+    sender: str
+
+
+class Recorder:
+    def __init__(self, station: Station, state_dir: Path, clock: Callable[[], float]) -> None:
+        self._station, self._clock, mqtt = station, clock, station.spec.mqtt
+        brokers = station_brokers(station)
+        self.troubles = Troubles()
+        self.remote = Remote(station, state_dir / orders_file.FILE, self.troubles)
+        self.inbox: queue.SimpleQueue[Cycle | Incoming | Flood | str | None] = queue.SimpleQueue()
+        self.latest: Cycle | None = None
+        self.skipped = 0  # cycles for which the inbox had no room
+        self.last_turn = time.monotonic()
+        self._history = HistoryStore(
+            state_dir / record.FILE, station.spec.record.max_mb * MEGABYTE, self.troubles
+        )
+        self._rows, self._telemetry = RowMaker(station), TelemetryWriter(station)
+        self._outbox: OutboxStore | None = None
+        self.uplink: Uplink | None = None
+        if mqtt:
+            self._outbox = OutboxStore(state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.troubles)
+            self.uplink = Uplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
+        self._interval = mqtt.interval if mqtt else 0.0
+        self._drafts: list[Draft] = []
+        self._allowance = Allowance()
+        self._telemetry_due = self._flood_told = self._loss_told = -math.inf
+        self._skipped_told = 0
+        self._closing = threading.Event()
+        self.thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+
+    def close(self) -> None:
+        self._closing.set()
+        self.inbox.put(None)
+
+    def _hear(self, message: Incoming) -> None:
+        """In the uplink's thread."""
+        if not message.payload:  # someone clears a retained command
+            return
+        sender, now = sender_of(message), time.monotonic()
+        if self._allowance.admits(sender, now) and self.inbox.qsize() < QUEUE_LIMIT / 4:
+            self.inbox.put(message._replace(payload=message.payload[: MAX_BYTES + 1]))
+        elif now - self._flood_told > 10 and self.inbox.qsize() < QUEUE_LIMIT:
+            self._flood_told = now
+            self.inbox.put(Flood(sender))
+
+    def _run(self) -> None:
+        self._write()
+        if self.uplink:
+            self.uplink.thread.start()
+        if self.remote.standing.unanswered:
+            self._answer(self.remote.standing.unanswered)
+        for text in self.remote.reminders():
+            self.inbox.put(text)
+        while self._turn():
+            if self.inbox.qsize() < _BATCH:
+                self._closing.wait(_GATHER)
+        self._end_target(math.inf)
+        self._write()
+        if self.uplink:
+            self.uplink.stop()
+        self._history.close()
+        if self.uplink and self._outbox:
+            self.uplink.thread.join(1.2)
+            self._outbox.close()
+
+    def _turn(self) -> bool:
+        items = []
+        with suppress(queue.Empty):
+            items.append(self.inbox.get(timeout=0.25))
+            while len(items) < _BATCH:
+                items.append(self.inbox.get_nowait())
+        for item in items:
+            if isinstance(item, Cycle):
+                self._take_cycle(item)
+            elif isinstance(item, Incoming):
+                alarms = [alarm.id for alarm in self.latest.report.alarms] if self.latest else []
+                self._answer(self.remote.judge(item, self._time(), self._clock(), alarms))
+            elif isinstance(item, Flood):
+                text = (
+                    "Commands come too fast. Those over the limit are dropped, and not answered one by one."
+                )
+                refusal = {"id": None, "command": None, "accepted": False, "reason": "too_many", "text": text}
+                self._answer(Answer.model_validate({"time": self._time(), "sender": item.sender, **refusal}))
+            elif item:
+                self._event(Entry(self._time(), "note", item))
+        self._end_target(self._clock())
+        self._account_for_loss()
+        self._write()
+        self.remote.keep()
+        return None not in items
+
+    def _time(self) -> float:
+        """UTC as the cycle tells it, which in a simulation is not this computer's."""
+        latest = self.latest
+        return _plausible(latest.time + self._clock() - latest.now) if latest else time.time()
+
+    def _take_cycle(self, cycle: Cycle) -> None:
+        report, moment = cycle.report, _plausible(cycle.time)
+        self._history.rows.append(self._rows.row(report, moment, cycle.now))
+        for event in report.events:
+            self._event(Entry(moment, event.kind, event.text, event.subject, event.action))
+        # Half a cycle's grace, or jitter would make every other interval a cycle too long.
+        if self._outbox and (not self._interval or cycle.now >= self._telemetry_due):
+            self._telemetry_due = cycle.now + self._interval - self._station.settings.cycle / 2
+            body = self._telemetry.body(report, moment, self.remote.summary(cycle.now))
+            self._drafts.append(Draft("telemetry", body, cycle.made))
+
+    def _event(self, entry: Entry, reports: outbox.Loss | None = None, **more: Any) -> None:
+        entry = entry._replace(text=entry.text.encode(errors="replace").decode())
+        self._history.entries.append(entry)
+        if self._outbox:
+            self._drafts.append(Draft("events", event_body(self._station, entry, **more), reports=reports))
+
+    def _answer(self, answer: Answer) -> None:
+        fields = answer.model_dump(exclude={"time"})
+        log.info("remote_command", **fields)
+        kind = "command" if answer.accepted else "command_refused"
+        self._event(Entry(answer.time, kind, answer.text, answer.id, sender=answer.sender))
+        self._drafts.append(Draft("result", message_body(self._station, answer.time, fields), numbered=False))
+        if answer.accepted:
+            self._write()
+            self.remote.answered()
+
+    def _end_target(self, now: float) -> None:
+        if text := self.remote.lapse(now):
+            self._event(Entry(self._time(), "target_lapsed", text))
+
+    def _account_for_loss(self) -> None:
+        """One event tells the whole of an outage's loss. An event for each would itself fill the outbox."""
+        loss = self._outbox.loss if self._outbox else outbox.Loss()
+        skipped = self.skipped - self._skipped_told
+        rested = time.monotonic() - self._loss_told > _TELL_LOSS_EVERY
+        if not (any(loss) or skipped):
+            if rested:
+                self.troubles.dropped(None)
+            return
+        causes = [f"{skipped} cycles were not recorded, because the disk was too slow"] if skipped else []
+        if any(loss):
+            causes.append(
+                f"{loss.telemetry} telemetry messages and {loss.events} events were dropped from the outbox"
+            )
+        self.troubles.dropped("; ".join(causes))
+        if rested and (self.uplink is None or self.uplink.connected):
+            self._loss_told, self._skipped_told = time.monotonic(), self._skipped_told + skipped
+            entry = Entry(self._time(), "dropped", f"{'; '.join(causes)}.")
+            self._event(entry, loss, dropped={**loss._asdict(), "cycles": skipped})
+
+    def _write(self) -> None:
+        if self._outbox and self.uplink:
+            drafts, self._drafts = self._drafts, []
+            self._outbox.add(drafts)
+            if drafts:
+                self.uplink.wake()
+        self._drafts.clear()
+        self._history.write()
+        self.troubles.review()
+        self.last_turn = time.monotonic()
+
+
+def _plausible(moment: float) -> float:
+    return moment if 0 <= moment <= _LAST_TIME else time.time()

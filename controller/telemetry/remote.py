@@ -1,0 +1,199 @@
+"""Judges remote commands, and holds the orders that they leave in force."""
+
+from collections import deque
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from controller.control.snapshot import Orders
+from controller.history.database import DamageError, StoreError, set_aside
+from controller.history.rows import target_quantity
+from controller.station.load import Station
+from controller.station.telemetry_schema import RemoteSpec
+from controller.telemetry.commands import RefusalError, Request, decode, labels, read_request, sender_of
+from controller.telemetry.connection import Incoming
+from controller.telemetry.orders_file import Answer, Standing, read_orders, write_orders
+from controller.telemetry.payloads import iso_time
+from controller.telemetry.troubles import Troubles
+
+LONGEST_LIFE = 3600.0
+# Expired ids are kept for a while too, in case the clock is set back.
+_IDS_KEPT, _MOST_IDS = 100, 2000
+
+
+class RemoteTarget(NamedTuple):
+    value: float
+    sender: str
+    lapses: float  # by the daemon's clock
+
+
+class Remote:
+    """The recorder's thread changes it. `orders` may be called from any other."""
+
+    def __init__(self, station: Station, path: Path, troubles: Troubles) -> None:
+        self._station, self._path, self._troubles = station, path, troubles
+        self._names = station.works.names
+        self._rules = station.spec.mqtt.commands if station.spec.mqtt else RemoteSpec()
+        quantity = target_quantity(station)
+        self._unit: float = getattr(station.units, quantity)
+        self._unit_name = station.units.names()[quantity]
+        self._target: RemoteTarget | None = None
+        self._acknowledged: deque[str] = deque(maxlen=1024)
+        self._saved = self.standing = Standing()
+        self._unread = False
+        try:
+            try:
+                self._saved = self.standing = read_orders(path)
+            except DamageError as error:
+                troubles.damaged(error, set_aside(path))
+        except StoreError as error:
+            self._unread = True  # and so never to be written over
+            troubles.failed("orders", f"{error}. Remote orders in it are not in force")
+
+    def orders(self, now: float) -> Orders:
+        standing, target = self.standing, self._target
+        out = standing.out_of_service
+        return Orders(
+            target.value if target and now < target.lapses else None,
+            frozenset(i for i, name in enumerate(self._names) if name in out) if out else frozenset(),
+            standing.advise is not None,
+            tuple([self._acknowledged.popleft() for _ in range(len(self._acknowledged))]),
+        )
+
+    def summary(self, now: float) -> dict[str, Any]:
+        target = self._target
+        return {
+            "target": float(f"{target.value / self._unit:.12g}") if target and now < target.lapses else None,
+            "out_of_service": [name for name in self._names if name in self.standing.out_of_service],
+            "advise": self.standing.advise is not None,
+        }
+
+    def reminders(self) -> list[str]:
+        out, advise = self.standing.out_of_service, self.standing.advise
+        texts = [
+            f"{name} stays out of service, as {out[name]} ordered." for name in self._names if name in out
+        ]
+        return texts + ([f"The station stays in advise mode, as {advise} ordered."] if advise else [])
+
+    def lapse(self, now: float) -> str | None:
+        """Words for a target that has just ended."""
+        target = self._target
+        if target is None or now < target.lapses:
+            return None
+        self._target = None
+        return f"The target that {target.sender} set has lapsed. The local target holds."
+
+    def judge(self, message: Incoming, time: float, now: float, alarms: Collection[str]) -> Answer:
+        fields: dict[str, Any] = {}
+        reason = None
+        try:
+            fields = decode(message)
+            request = read_request(message, fields)
+            applied = self._admit(request, time)
+            text, changes = self._apply(request, now, alarms)
+        except RefusalError as refusal:
+            text, reason = str(refusal), refusal.reason
+        given, command = labels(fields)
+        answer = Answer(
+            time=time,
+            sender=sender_of(message),
+            id=given,
+            command=command,
+            accepted=reason is None,
+            reason=reason,
+            text=text,
+        )
+        if reason:
+            return answer
+        standing = self.standing.model_copy(update={**changes, "applied": applied, "unanswered": answer})
+        # A full disk must not stop the control centre from taking a pump out of service.
+        saved = self._save(standing)
+        self.standing = standing
+        if saved:
+            return answer
+        return answer.model_copy(update={"text": f"{text} It could not be saved, so a restart may undo it."})
+
+    def _admit(self, request: Request, time: float) -> dict[str, float]:
+        """The ids to remember if the request is applied."""
+        key, applied = f"{request.sender}/{request.id}", self.standing.applied
+        if request.command not in self._rules.allow:
+            raise RefusalError("not_allowed", f"mqtt.commands.allow does not list {request.command}.")
+        if key in applied:
+            raise RefusalError("repeated", "This id was applied before. Give each command a new one.")
+        if request.expires <= time:
+            raise RefusalError("expired", f"It has expired. The station's time is {iso_time(time)}.")
+        if request.expires > time + LONGEST_LIFE:
+            text = f"expires is more than an hour ahead. The station's time is {iso_time(time)}."
+            raise RefusalError("malformed", text)
+        recent = set(list(applied)[-_IDS_KEPT:])
+        kept = {old: expires for old, expires in applied.items() if expires > time or old in recent}
+        if len(kept) >= _MOST_IDS:
+            raise RefusalError(
+                "too_many", f"{_MOST_IDS} commands have yet to expire. Let them expire sooner."
+            )
+        return kept | {key: request.expires}
+
+    def _apply(self, request: Request, now: float, alarms: Collection[str]) -> tuple[str, dict[str, Any]]:
+        given = request.arguments
+        if request.command == "set_target":
+            return self._set_target(given["value"], request.sender, now), {}
+        if request.command == "set_service":
+            return self._set_service(given["pump"], given["in_service"], request.sender)
+        if request.command == "acknowledge":
+            if given["alarm"] not in alarms:
+                raise RefusalError("unknown", f"No alarm {given['alarm'][:140]!r} is active.")
+            self._acknowledged.append(given["alarm"])
+            return f"Alarm {given['alarm']} is acknowledged.", {}
+        if given["mode"] == "advise":
+            return "The station goes to advise mode.", {"advise": request.sender}
+        if given["mode"] == "configured":
+            return f"The station goes to its file's mode, {self._station.spec.control.mode}.", {
+                "advise": None
+            }
+        raise RefusalError("malformed", "mode must be advise or configured.")
+
+    def _set_target(self, value: float | None, sender: str, now: float) -> str:
+        spec, target = self._station.spec.control.target, self._station.settings.target
+        if spec is None or target is None or spec.range is None or spec.kind in ("system_curve", "max_flow"):
+            raise RefusalError("not_allowed", "The station file gives no target with a value and a range.")
+        if value is None:
+            self._target = None
+            return "The local target holds."
+        (low, high), lasts = spec.range, self._rules.target_lapses_after
+        if not low <= value <= high:
+            raise RefusalError("out_of_range", f"The target must be {low:g} to {high:g} {self._unit_name}.")
+        self._target = RemoteTarget(value * self._unit, sender, now + lasts)
+        return f"The target is {value:g} {self._unit_name} for {lasts:g} s, unless it is renewed."
+
+    def _set_service(self, pump: str, in_service: bool, sender: str) -> tuple[str, dict[str, Any]]:
+        if pump not in self._names:
+            raise RefusalError("unknown", f"The station has no pump {pump[:64]!r}.")
+        out = {name: who for name, who in self.standing.out_of_service.items() if name != pump}
+        if in_service:
+            return f"{pump} is back in service.", {"out_of_service": out}
+        out[pump] = sender
+        least = max(self._station.works.limits.min_running, 1)
+        if sum(name not in out for name in self._names) < least:
+            raise RefusalError("out_of_range", f"At least {least} of the pumps must stay in service.")
+        return f"{pump} is out of service.", {"out_of_service": out}
+
+    def answered(self) -> None:
+        self.standing = self.standing.model_copy(update={"unanswered": None})
+        self.keep()
+
+    def keep(self) -> None:
+        """Saves what is not saved yet."""
+        if self.standing is not self._saved:
+            self._save(self.standing)
+
+    def _save(self, standing: Standing) -> bool:
+        if self._unread:
+            return False
+        try:
+            write_orders(self._path, standing)
+        except StoreError as error:
+            self._troubles.failed("orders", str(error))
+            return False
+        self._troubles.mended("orders")
+        self._saved = standing
+        return True

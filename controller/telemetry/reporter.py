@@ -1,0 +1,57 @@
+"""The cycle's one door to history, telemetry and remote commands. Nothing here waits for a disk or a link."""
+
+from collections.abc import Callable
+from pathlib import Path
+from time import monotonic
+
+from controller.control.report import Report
+from controller.control.snapshot import Orders
+from controller.station.load import Station
+from controller.telemetry.logins import station_brokers
+from controller.telemetry.recorder import QUEUE_LIMIT, Cycle, Recorder
+
+_CLOSE_WITHIN = 2.0
+_DISK_PATIENCE = 30.0
+
+
+def check_secrets(station: Station) -> None:
+    """Raises the InputError that `Reporter` would for a password, key or certificate file."""
+    station_brokers(station)
+
+
+class Reporter:
+    def __init__(self, station: Station, state_dir: Path, clock: Callable[[], float]) -> None:
+        """`clock` is monotonic, and may run faster than real time."""
+        self._clock = clock
+        self._recorder = Recorder(station, state_dir, clock)
+        self._recorder.thread.start()
+
+    def record(self, report: Report, time: float) -> None:
+        """`time` is UTC, in seconds since 1970."""
+        recorder = self._recorder
+        recorder.latest = cycle = Cycle(report, time, self._clock(), monotonic())
+        if recorder.inbox.qsize() < (2 * QUEUE_LIMIT if report.events else QUEUE_LIMIT):
+            recorder.inbox.put(cycle)
+        else:
+            recorder.skipped += 1
+
+    def orders(self) -> Orders:
+        """Each acknowledgement is given once."""
+        recorder, uplink = self._recorder, self._recorder.uplink
+        troubles = dict(recorder.troubles.causes)
+        if not recorder.thread.is_alive():
+            troubles["record_failed"] = "recording has stopped; the log says why. Restart the daemon"
+        elif monotonic() - recorder.last_turn > _DISK_PATIENCE:
+            troubles["record_failed"] = f"the disk has not finished a write in {_DISK_PATIENCE:g} s"
+        if uplink and uplink.ended:
+            troubles["broker_down"] = "publishing has stopped; the log says why. Restart the daemon"
+        elif uplink and (cause := uplink.trouble):
+            troubles["broker_down"] = cause
+        return recorder.remote.orders(self._clock())._replace(troubles=troubles)
+
+    def close(self) -> None:
+        """Writes what is held, and makes `online` false. What is not delivered waits on disk."""
+        self._recorder.close()
+        self._recorder.thread.join(_CLOSE_WITHIN)
+        if self._recorder.uplink:  # a disk that hangs must not keep the station online
+            self._recorder.uplink.stop()
