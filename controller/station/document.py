@@ -20,6 +20,7 @@ from controller.text import read_bytes, unicode_text
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
+MAX_CHARACTERS = 1000  # in one key or value
 
 Key = tuple[str | int, ...]
 
@@ -67,13 +68,15 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, path: Path) -> Document:
     text = text.translate(_PLAIN_SPACES)
-    text = re.sub(r"[ \t]+(?=\r?$)", "", text, flags=re.MULTILINE)
+    text = re.sub(r"(?<![ \t])[ \t]+(?=\r?$)", "", text, flags=re.MULTILINE)
     text = re.sub(r"(?<=\S) *\t[ \t]*", " ", text)  # YAML allows a tab after a value; PyYAML does not
     try:
         _refuse_excess(text, path)
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         raise InputError(_syntax_message(error, text, path)) from None
+    except RecursionError:  # nesting past a point at which the first parser gave up
+        raise InputError(_too_much(str(path))) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not a text file. Save it as YAML, in UTF-8.") from None
     if not isinstance(root, yaml.MappingNode):
@@ -100,12 +103,20 @@ def _too_much(place: str) -> str:
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: Path) -> str:
-    mark = error.problem_mark or error.context_mark
+    # A missing colon or closing quote is only noticed further down.
+    noticed_late = re.search("simple key|quoted scalar", str(error.context))
+    mark = error.context_mark if noticed_late else error.problem_mark or error.context_mark
     number = mark.line if mark else 0
     line = (text.splitlines() + [""] * (number + 1))[number]
     mend = "Check the indentation, and that each key has a colon and a space after it."
     if "\t" in line:
         mend = "Indent with spaces, not tabs."
+    elif line.lstrip().startswith("```"):
+        mend = "Remove the lines of ``` that came with the pasted text."
+    elif "single document" in str(error.context):
+        mend = "A file describes one station. Remove the --- line, or split the file there."
+    elif "quoted scalar" in str(error.context):
+        mend = "Close the quote. Put text that holds a backslash in 'single quotes'."
     elif re.search("[：，]", line):
         mend = "Use the plain colon and comma, not the full-width ones."
     elif "'%'" in str(error.problem):
@@ -141,6 +152,9 @@ class _Reader:
     def _text(self, node: yaml.Node) -> str:
         if not isinstance(node, yaml.ScalarNode):
             raise InputError(f"{self._place(node)}: a key must be a plain name.")
+        if len(node.value) > MAX_CHARACTERS:
+            mend = "Check for a quote left open."
+            raise InputError(f"{self._place(node)}: a value of over {MAX_CHARACTERS} characters. {mend}")
         if _UNREADABLE in node.value:
             raise InputError(
                 f"{self._place(node)}: this line is in an old code page. Save the file as UTF-8."

@@ -11,6 +11,7 @@ from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
 from controller.layout import READINGS
 from controller.station.control_settings import build_settings
 from controller.station.document import Document, read_document
+from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
 from controller.station.schema import StationSpec
@@ -18,6 +19,8 @@ from controller.station.signal_names import PUMP_READINGS, conversion, pump_sign
 from controller.station.validation import EntryError, validate
 from controller.station.wiring import Wiring, build_wiring
 from controller.units import Units
+
+_MOST_ATMOSPHERE = 11.0  # m of water; the highest barometer reading is about this
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def build_station(document: Document) -> Station:
         _check_history(spec)
     except EntryError as error:
         raise InputError(document.say(error.key, str(error))) from None
+    notes += idle_keys(spec, document.data)
     said = tuple(dict.fromkeys(document.say(key, note) for key, note in notes))
     return Station(spec.station, spec.units.sizes(), works, settings, wiring, spec, document, said)
 
@@ -72,6 +76,10 @@ def _limits(spec: StationSpec) -> Limits:
     if limits.max_discharge_head <= limits.min_suction_level:
         mend = "is not above min_suction_level. Give both as heights above the same datum."
         raise EntryError(("limits", "max_discharge_head"), mend)
+    if limits.atmospheric_head > _MOST_ATMOSPHERE:
+        usual = spec.units.sizes().say_head(Limits.atmospheric_head)
+        mend = f"is more than the air can press. Give it as a head of water: {usual} at sea level."
+        raise EntryError(("limits", "atmospheric_head"), mend)
     return limits
 
 
@@ -95,6 +103,10 @@ def _storage(spec: StationSpec) -> Storage | None:
             )
     if given.levels[0] < given.volume[0][0] or given.levels[1] > given.volume[-1][0]:
         raise EntryError(("storage", "levels"), "go beyond the volume table. Narrow them, or add points.")
+    lowest = spec.limits.min_suction_level
+    if given.side == "suction" and lowest is not None and lowest >= given.levels[1]:
+        mend = "lie below limits.min_suction_level, so no pump could run. Give both above the same datum."
+        raise EntryError(("storage", "levels"), mend)
     table = tuple((level * head, volume) for level, volume in given.volume)
     return Storage(given.side, (given.levels[0] * head, given.levels[1] * head), table)
 

@@ -215,7 +215,7 @@ class StorageSpec(Section):
     volume: Annotated[list[Pair], Field(min_length=2)]
 
 
-def _station_id(value: str) -> str:
+def station_id(value: str) -> str:
     if not re.fullmatch(r"\w[\w.\- ]{0,63}", value):
         raise ValueError("the id goes into topics and file names: use up to 64 letters, digits, - and _.")
     return value
@@ -223,7 +223,7 @@ def _station_id(value: str) -> str:
 
 class StationSpec(Section):
     version: Literal["1"]
-    station: Annotated[str, AfterValidator(_station_id)]
+    station: Annotated[str, AfterValidator(station_id)]
     units: UnitsSpec
     models: Annotated[dict[Name, ModelSpec], Field(min_length=1, max_length=MAX_PUMPS)]
     pumps: Annotated[dict[Name, PumpSpec], Field(min_length=1, max_length=MAX_PUMPS)]

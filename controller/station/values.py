@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from controller.units import spelling
 
-_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _SECONDS = {"": 1, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 _LARGEST = 1e15
 
@@ -32,7 +32,7 @@ def number(value: Any) -> float:
     raise ValueError(f"{value!r} is not a usable number. Write it in digits, with no unit after it.")
 
 
-def _whole(value: Any) -> int:
+def whole(value: Any) -> int:
     parsed = number(value)
     if parsed != math.floor(parsed):
         raise ValueError(f"{value!r} must be a whole number.")
@@ -40,7 +40,7 @@ def _whole(value: Any) -> int:
 
 
 def duration(value: Any) -> float:
-    parts = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([a-z]*)", str(value).strip().lower())
+    parts = re.fullmatch(r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]*)", str(value).strip().lower())
     if not parts or parts[2] not in _SECONDS or float(parts[1]) > 1e10:
         raise ValueError(f"{value!r} is not a duration. Write seconds, or like 90s, 10min or 2h.")
     return float(parts[1]) * _SECONDS[parts[2]]
@@ -79,7 +79,7 @@ def one_of(units: Iterable[str]) -> Callable[[Any], str]:
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
-Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(whole), Field(ge=0)]
 Duration = Annotated[float, BeforeValidator(duration)]
 Pair = Annotated[tuple[Number, Number], BeforeValidator(_two)]
 Range = Annotated[Pair, AfterValidator(_rising)]
