@@ -1,0 +1,173 @@
+"""The catalogue of faults: what each means, what the controller does, and what the operator should do."""
+
+from enum import Enum
+from typing import Literal, NamedTuple
+
+
+class Consequence(Enum):
+    CARRY_ON = "carries on"
+    ESTIMATE = "carries on with an estimate"
+    PLAN_AROUND = "plans around the pump"
+    STOP_PUMPS = "stops the pumps"
+    HAND_BACK = "hands back"
+
+
+# Seconds, or the name of the setting that gives them; "changeover" is start_timeout plus stop_timeout.
+Delay = float | Literal["stale_after", "changeover"]
+
+
+class Fault(NamedTuple):
+    consequence: Consequence
+    delay: Delay
+    text: str  # {} stands for the pump, signal or device
+    action: str
+
+
+_CARRY_ON, _ESTIMATE, _PLAN_AROUND, _STOP_PUMPS, _HAND_BACK = Consequence
+_RETRY = "Switch it to hand and back to auto, or acknowledge, to have it tried again."
+
+FAULTS = {
+    "plc_unreachable": Fault(
+        _HAND_BACK, "stale_after", "The PLC does not answer", "Check the PLC's power and the network cable."
+    ),
+    "wrong_block": Fault(
+        _HAND_BACK,
+        0,
+        "The PLC's block does not match the station file, so nothing is written",
+        "Call the integrator: the file or the PLC program has changed.",
+    ),
+    "plc_frozen": Fault(
+        _HAND_BACK,
+        "stale_after",
+        "The PLC answers, but its beat stands still",
+        "Check that the CPU is in RUN. If it is not, local control has stopped too: attend the station.",
+    ),
+    "not_followed": Fault(
+        _HAND_BACK,
+        0,
+        "The PLC does not follow the commands",
+        "Check whether the PLC has restarted, or a second daemon is writing to it.",
+    ),
+    "reading_lost": Fault(
+        _HAND_BACK,
+        "stale_after",
+        "{} cannot be trusted, and cannot be estimated",
+        "Check the instrument and its wiring. Watch the station meanwhile.",
+    ),
+    "readings_disagree": Fault(
+        _HAND_BACK,
+        60,
+        "Flow, head and speeds do not fit the pump curves",
+        "Check the flow meter and the gauge, then look for a shut valve or a blocked or air-locked pump.",
+    ),
+    "overpressure": Fault(
+        _HAND_BACK,
+        15,
+        "The discharge head is above its limit",
+        "Look for a shut valve or a blockage downstream.",
+    ),
+    "outside_limits": Fault(
+        _HAND_BACK,
+        "changeover",
+        "{} stays outside its flow range or motor rating",
+        "Stop or start a pump by hand. Check the valves, and for a burst main.",
+    ),
+    "no_plan": Fault(
+        _HAND_BACK,
+        "changeover",
+        "No pump in service can run within its limits at this head",
+        "Check the levels and the target, and put pumps back in auto.",
+    ),
+    "command_refused": Fault(
+        _HAND_BACK,
+        0,
+        "The last check refused a command",
+        "Leave the station in local control and send the log to the integrator.",
+    ),
+    "dry_well": Fault(
+        _STOP_PUMPS,
+        0,
+        "The suction level is below its minimum",
+        "Check the inflow, the screens and the inlet gate. Pumping resumes when the level recovers.",
+    ),
+    "tank_full": Fault(
+        _STOP_PUMPS,
+        0,
+        "The discharge storage is full",
+        "Check the tank's outlet. Pumping resumes when the level falls.",
+    ),
+    "pump_tripped": Fault(_PLAN_AROUND, 0, "{} has tripped", "Find the cause at its panel, then reset it."),
+    "stopped_unasked": Fault(
+        _PLAN_AROUND, 0, "{} stopped without being told to", f"Check its interlocks and supply. {_RETRY}"
+    ),
+    "failed_to_start": Fault(
+        _PLAN_AROUND, 0, "{} did not start in time", f"Check its starter, valves and priming. {_RETRY}"
+    ),
+    "failed_to_stop": Fault(
+        _PLAN_AROUND, 0, "{} did not stop in time", "Stop it at its panel, and check the contactor."
+    ),
+    "speed_not_following": Fault(
+        _PLAN_AROUND,
+        0,
+        "{} does not follow its speed or blade setpoint",
+        f"Check the drive for a current limit or a local setpoint. {_RETRY}",
+    ),
+    "reading_estimated": Fault(
+        _ESTIMATE,
+        "stale_after",
+        "{} cannot be trusted, and is being estimated",
+        "Have the instrument checked. A second loss may hand the station back.",
+    ),
+    "reading_unused": Fault(
+        _CARRY_ON, 60, "{} cannot be trusted; control does not need it", "Have the instrument checked."
+    ),
+    "device_unreachable": Fault(
+        _CARRY_ON, "stale_after", "{} cannot be read in full", "Check its power and its cable."
+    ),
+    "high_level": Fault(
+        _CARRY_ON,
+        10,
+        "The suction level is above the storage's top",
+        "Put every pump in auto, and prepare for an overflow.",
+    ),
+    "low_level": Fault(
+        _CARRY_ON,
+        10,
+        "The discharge storage is below its minimum",
+        "Put every pump in auto, and look for a burst main.",
+    ),
+    "duty_not_met": Fault(
+        _CARRY_ON,
+        300,
+        "The pumps fall short of the target",
+        "Put more pumps in auto, or lower the target.",
+    ),
+    "out_of_band": Fault(
+        _CARRY_ON,
+        1800,
+        "{} has long been outside its efficient region",
+        "See whether another pump can be put in auto, or the target moved.",
+    ),
+    "handed_back": Fault(
+        _CARRY_ON,
+        0,
+        "The station is in the PLC's local control",
+        "Mend the cause, then turn the permit off and on.",
+    ),
+    "state_not_saved": Fault(
+        _CARRY_ON,
+        0,
+        "The pumps' timers could not be saved or recalled",
+        "Check the disk that holds the state directory.",
+    ),
+    "record_failed": Fault(_CARRY_ON, 0, "The history cannot be written", "Free some space on the disk."),
+    "record_damaged": Fault(
+        _CARRY_ON, 0, "A damaged record was set aside", "Have the disk checked, and keep the file."
+    ),
+    "broker_down": Fault(
+        _CARRY_ON, 60, "No broker can be reached; messages are kept", "Check the uplink and the broker."
+    ),
+    "telemetry_dropped": Fault(
+        _CARRY_ON, 0, "The outbox is full, and the oldest telemetry is being lost", "Mend the uplink."
+    ),
+}

@@ -1,0 +1,151 @@
+"""The last check before a write. It knows the limits and the pumps' logs, and nothing of plans.
+
+Each rule is written out again here, on purpose: a mistake in the planner or in staging must not pass it too.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from controller.control.roster import HOUR, PumpLog
+from controller.control.settings import Settings
+from controller.control.snapshot import PumpCommand, PumpState, Reading
+from controller.hydraulics.waterworks import Unit, Waterworks
+
+_ROUNDING = 1e-6
+
+
+class Circumstances(NamedTuple):
+    pumps: Sequence[PumpState]
+    readings: Mapping[str, Reading]
+    logs: Sequence[PumpLog]
+    before: Sequence[PumpCommand] | None  # the last command; None at a takeover
+    elapsed: float  # since that command
+    now: float
+    protecting: bool  # a protective stop, which outranks minimum run and min_running
+
+
+def refusal(
+    works: Waterworks, settings: Settings, commands: Sequence[PumpCommand], at: Circumstances
+) -> str | None:
+    """Why this active command must not be written, or None if it may."""
+    if len(commands) != len(works.pumps):
+        return "it is for another number of pumps"
+    starts, stops = [], []
+    for pump, ((name, unit), command, seen) in enumerate(zip(works.pumps, commands, at.pumps, strict=True)):
+        before = at.before[pump] if at.before else None
+        ours = seen.known and seen.available and not (seen.fault or seen.hand)
+        if problem := _setting(unit, command) or _movement(
+            unit, command, before, seen, ours, works, settings, at
+        ):
+            return f"{name} {problem}"
+        if command.run and not seen.running and not (before and before.run):
+            starts.append(pump)
+        elif not command.run and ours and seen.running and (before is None or before.run):
+            stops.append(pump)
+    for pump in starts:
+        if problem := _start(pump, starts, commands, works, settings, at):
+            return f"{works.pumps[pump].name} {problem}"
+    for pump in stops if not at.protecting else ():
+        if problem := _stop(pump, commands, works, settings, at):
+            return f"{works.pumps[pump].name} {problem}"
+    return None
+
+
+def _setting(unit: Unit, command: PumpCommand) -> str | None:
+    ranges = unit.speeds.ranges if command.run else ((0.0, 0.0),)
+    if not any(low - _ROUNDING <= command.speed <= high + _ROUNDING for low, high in ranges):
+        return f"may not run at a speed of {command.speed:.4f}"
+    blade, blades = command.blade, unit.blades
+    if blades is None or blade is None:
+        return None if blade is None and blades is None else "has a blade angle missing or too many"
+    if blades.mode == "continuous":
+        allowed = blades.angles[0] - _ROUNDING <= blade <= blades.angles[-1] + _ROUNDING
+    else:
+        allowed = any(abs(blade - angle) <= _ROUNDING for angle in blades.angles)
+    return None if allowed else f"may not have its blades at {blade:g}°"
+
+
+def _movement(
+    unit: Unit,
+    command: PumpCommand,
+    before: PumpCommand | None,
+    seen: PumpState,
+    ours: bool,
+    works: Waterworks,
+    settings: Settings,
+    at: Circumstances,
+) -> str | None:
+    if command == before or not command.run:
+        return None
+    found = unit.speeds.nearest(seen.speed.value if unit.speeds.on_drive else 1.0)
+    if seen.running and (abs(command.speed - found) <= _ROUNDING or not ours):
+        return None  # it only repeats what the pump is doing
+    if before is None:
+        return "would be taken over with a bump"
+    present = before.speed if before.run else unit.speeds.lowest
+    low, high = sorted((present, command.speed))
+    travel = sum([max(min(high, top) - max(low, bottom), 0.0) for bottom, top in unit.speeds.ranges])
+    if travel > settings.ramp * at.elapsed + _ROUNDING:
+        return "would change speed faster than the ramp"
+    if command.speed > present and at.readings["discharge_head"].value > works.limits.max_discharge_head:
+        return "would speed up above max_discharge_head"
+    return None
+
+
+def _turning(commands: Sequence[PumpCommand], works: Waterworks, at: Circumstances) -> tuple[int, int]:
+    """How many pumps, and how many drives."""
+    pumps = zip(works.pumps, commands, at.pumps, strict=True)
+    drives = [unit.speeds.on_drive for (_, unit), command, seen in pumps if command.run or seen.running]
+    return len(drives), sum(drives)
+
+
+def _start(
+    pump: int,
+    starts: list[int],
+    commands: Sequence[PumpCommand],
+    works: Waterworks,
+    settings: Settings,
+    at: Circumstances,
+) -> str | None:
+    seen, log, rules, limits = at.pumps[pump], at.logs[pump], settings.staging, works.limits
+    count, drives = _turning(commands, works, at)
+    earlier = [[at.now - time for time in other.recent_starts if time < at.now] for other in at.logs]
+    broken = {
+        "is not available": not (seen.known and seen.available) or seen.fault or seen.hand or seen.inhibited,
+        "would start with another pump": len(starts) > 1,
+        "would start on a low or unknown suction level": at.protecting
+        or not at.readings["suction_level"].value >= limits.min_suction_level,
+        "would start above max_discharge_head": at.readings["discharge_head"].value
+        > limits.max_discharge_head,
+        "would exceed max_running": count > limits.max_running,
+        "would exceed max_drives": works.pumps[pump].unit.speeds.on_drive and drives > limits.max_drives,
+        "has not rested": at.now - log.stopped < rules.min_off - _ROUNDING,
+        "has had its starts for this hour": sum([age < HOUR - _ROUNDING for age in earlier[pump]])
+        >= rules.starts_per_hour,
+        "would start too soon after the last start": any(
+            age < rules.start_gap - _ROUNDING for ages in earlier for age in ages
+        ),
+    }
+    return next((words for words, true in broken.items() if true), None)
+
+
+def _stop(
+    pump: int, commands: Sequence[PumpCommand], works: Waterworks, settings: Settings, at: Circumstances
+) -> str | None:
+    seen, limits = at.pumps[pump], works.limits
+    if at.before is None:
+        return "would be stopped by the takeover"
+    lowest = works.pumps[pump].unit.speeds.lowest
+    if seen.changing or seen.speed.value < lowest - 0.03:
+        return None  # a start that never finished is being given up
+    if at.now - at.logs[pump].started < settings.staging.min_run - _ROUNDING:
+        return "has not had its minimum run"
+    count, drives = _turning(commands, works, at)
+    making_room = count >= limits.max_running or drives >= limits.max_drives
+    left = sum(
+        [
+            other.running and (command.run or not other.available)
+            for command, other in zip(commands, at.pumps, strict=True)
+        ]
+    )
+    return "would leave fewer than min_running" if left < limits.min_running and not making_room else None
