@@ -10,13 +10,15 @@ import typer
 
 from controller.cli.blade_angle import blade_angle
 from controller.cli.check import check
+from controller.cli.export import export
+from controller.cli.fleet import fleet
 from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.cli.predict import predict
 from controller.errors import InputError, PumpwrightError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (init, check, plan, predict, blade_angle):
+for command in (init, check, plan, predict, blade_angle, export, fleet):
     app.command()(command)
 
 
