@@ -39,6 +39,9 @@ class Link(Protocol):
     def most(self, area: str) -> int:
         """How many bytes of this area one read request can carry."""
 
+    def most_written(self) -> int:
+        """How many bytes one write request could carry."""
+
     def read(self, spans: Sequence[Address]) -> list[bytes | Refusal]: ...
 
 

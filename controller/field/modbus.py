@@ -101,6 +101,9 @@ class ModbusLink:
     def most(self, area: str) -> int:
         return 2000 if area in BIT_TABLES else 250
 
+    def most_written(self) -> int:
+        return 246
+
     def read(self, spans: Sequence[Address]) -> list[bytes | Refusal]:
         if self._serial and self._unanswered and spans:
             # An RTU reply does not say which request it answers. The first after a silence may be an old

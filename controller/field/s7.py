@@ -117,11 +117,15 @@ class S7Link:
         if abort and self._connection.socket:
             with suppress(OSError):
                 discard_on_close(self._connection.socket, True)
-            self._connection.connected = False
+        # Closing the socket is enough, and the library's own farewell has a stray byte.
+        self._connection.connected = False
         self._connection.disconnect()
 
     def most(self, area: str) -> int:
         return (self._pdu - _READ_OVERHEAD) // 2 * 2
+
+    def most_written(self) -> int:
+        return self._pdu - _WRITE_OVERHEAD
 
     def read(self, spans: Sequence[Address]) -> list[bytes | Refusal]:
         return [answer for batch in self._batches(spans) for answer in self._read(batch)]
@@ -207,7 +211,7 @@ class S7WritingLink(S7Link):
 
     def write(self, piece: Piece, timeout: float) -> Refusal | None:
         address, data = piece
-        if len(data) > self._pdu - _WRITE_OVERHEAD:
+        if len(data) > self.most_written():
             return Refusal(
                 f"its {len(data)} bytes do not fit this PLC's {self._pdu}-byte PDU, and a command is never "
                 "split. Use a CPU or CP with a larger PDU, or command signals."

@@ -40,15 +40,18 @@ def scaled(signal: Signal, raw: float) -> float:
     return raw * signal.counts.factor + signal.counts.offset
 
 
+def is_code(signal: Signal, raw: float) -> bool:
+    low, high = signal.spec.raw or (math.nan, math.nan)
+    return raw in _CODES.get(signal.packing.format, ()) and not low <= raw <= high
+
+
 def quality_of(signal: Signal, raw: float) -> Quality:
     if not math.isfinite(raw):
         return "bad"
     if signal.is_beat:
         return "good"
-    low, high = signal.spec.raw or (math.nan, math.nan)
-    if raw in _CODES.get(signal.packing.format, ()) and not low <= raw <= high:
-        return "bad"
-    if signal.spec.raw and not _UNDER <= (raw - low) / (high - low) <= _OVER:
+    span = signal.spec.raw
+    if is_code(signal, raw) or (span and not _UNDER <= (raw - span[0]) / (span[1] - span[0]) <= _OVER):
         return "bad"
     return "good" if signal.plausible[0] <= scaled(signal, raw) <= signal.plausible[1] else "out_of_range"
 

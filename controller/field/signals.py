@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from controller import layout
 from controller.control.snapshot import ABSENT, Command, PumpState, Reading, Snapshot
@@ -40,7 +41,8 @@ def _pump(station: Station, name: str, base: PumpState, signals: Mapping[str, Re
             measured["speed"] = told["running"]  # 1 or 0, with its quality and age
         if "available" not in told:
             flags["available"] = not (station.settings.in_control or flags["fault"] or flags["hand"])
-    return PumpState._make((*flags.values(), *measured.values(), known))
+    parts: dict[str, Any] = {**flags, **measured}
+    return base._replace(known=known, **parts)
 
 
 def aged(snapshot: Snapshot, age: float, stale: bool) -> Snapshot:

@@ -1,0 +1,213 @@
+"""Reads everything that a station file names, over links that cannot write, and says what is wrong."""
+
+import math
+import struct
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import NamedTuple
+
+from controller import layout
+from controller.field.block import BlockCodec
+from controller.field.devices import Links
+from controller.field.diagnosis import real_problem, signal_problem
+from controller.field.link import Link, LinkError, Refusal
+from controller.field.read_plan import ReadPlan, Values
+from controller.field.scaling import raw_of, reading_of
+from controller.station.addresses import Address, spell
+from controller.station.load import Station
+from controller.station.signal_names import unit_sizes
+from controller.station.wiring import Block, Signal
+
+_BEAT_WAIT, _BEAT_LOOK = 2.5, 0.11
+_FROZEN = (
+    f"has not changed in {_BEAT_WAIT:g} s. A CPU in STOP still answers: "
+    "check that it is in RUN, and that its program advances the beat."
+)
+
+
+class Finding(NamedTuple):
+    signal: str
+    device: str
+    address: str
+    raw: float | None = None
+    value: float | None = None  # in the station file's units
+    unit: str = ""
+    quality: str = "good"
+    meaning: str = ""
+    problem: str | None = None
+
+
+class Visit(NamedTuple):
+    device: str
+    place: str
+    seconds: float | None = None  # to read everything once
+    problem: str | None = None
+
+
+class _Seen(NamedTuple):
+    values: Values
+    beating: bool
+    most_written: int
+
+
+def survey(station: Station) -> tuple[list[Visit], list[Finding]]:
+    links, wanted = Links(), _wanted(station)
+    with ThreadPoolExecutor(len(wanted)) as pool:
+        jobs = [
+            pool.submit(_visit, station, name, links.reading(station.spec.devices[name]), addresses)
+            for name, addresses in wanted.items()
+        ]
+    seen = {visit.device: saw for visit, saw in (job.result() for job in jobs)}
+    wiring, findings = station.wiring, list[Finding]()
+    if wiring.block and (lead := seen[wiring.block.device]):
+        findings += _block(station, wiring.block, lead)
+    for signal in (*wiring.inputs.values(), *wiring.outputs.values()):
+        findings.append(_signal(station, signal, seen[signal.device]))
+    return [job.result()[0] for job in jobs], findings
+
+
+def _wanted(station: Station) -> dict[str, list[Address]]:
+    """Where commands would go is read too, so that a missing block shows before control is tried."""
+    wiring, wanted = station.wiring, station.wiring.addresses_read()
+    for signal in wiring.outputs.values():
+        wanted[signal.device].append(signal.address)
+    if wiring.block and wiring.block.command:
+        wanted[wiring.block.device].append(wiring.block.command)
+    return wanted
+
+
+def _visit(station: Station, name: str, link: Link, addresses: list[Address]) -> tuple[Visit, _Seen | None]:
+    place = station.spec.devices[name].place
+    try:
+        with closing(link):
+            link.connect()
+            plan, began = ReadPlan(link, addresses), time.monotonic()
+            values = plan.read()
+            seconds = time.monotonic() - began
+            first = _beat(station, values) if name == station.wiring.lead else None
+            beating = first is None
+            while not (beating and _whole(station, values)) and time.monotonic() - began < _BEAT_WAIT:
+                time.sleep(_BEAT_LOOK)
+                values = plan.read()
+                beating = beating or _beat(station, values) != first
+            return Visit(name, place, seconds), _Seen(values, beating, link.most_written())
+    except LinkError as error:
+        return Visit(name, place, problem=str(error)), None
+
+
+def _status(station: Station, values: Values) -> bytes | None:
+    status = values.get(station.wiring.block.status) if station.wiring.block else None
+    return status if isinstance(status, bytes) else None
+
+
+def _whole(station: Station, values: Values) -> bool:
+    status = _status(station, values)
+    return status is None or BlockCodec.whole(status)
+
+
+def _beat(station: Station, values: Values) -> float | None:
+    if status := _status(station, values):
+        wrong = BlockCodec(station).snapshot(status).link == "wrong_block"
+        return None if wrong else int.from_bytes(status[4:6])
+    signal = station.wiring.inputs.get("beat")
+    return raw_of(signal, data) if signal and isinstance(data := values[signal.address], bytes) else None
+
+
+def _in_units(station: Station, finding: Finding, value: float) -> Finding:
+    sizes, unit = unit_sizes(station.spec, finding.signal)
+    return finding._replace(value=_finite(value / sizes[unit]), unit=unit)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _signal(station: Station, signal: Signal, seen: _Seen | None) -> Finding:
+    finding = Finding(signal.name, signal.device, signal.spec.address)
+    if seen is None:
+        return finding._replace(quality="stale", meaning="the device did not answer")
+    data = seen.values[signal.address]
+    if isinstance(data, Refusal):
+        return finding._replace(quality="bad", problem=data.why)
+    reading = reading_of(signal, data)
+    finding = finding._replace(raw=_finite(raw_of(signal, data)))
+    if signal.name == "beat" and not seen.beating:
+        return finding._replace(quality="stale", problem=_FROZEN)
+    if signal.name in station.wiring.outputs:  # whatever is there now will be overwritten
+        finding = finding._replace(meaning="as last commanded")
+    elif signal.is_beat:
+        finding = finding._replace(meaning="advancing")
+    else:
+        finding = finding._replace(quality=reading.quality, problem=signal_problem(signal, data))
+    if signal.is_beat or signal.address.bit is not None:
+        return finding._replace(value=_finite(reading.value))
+    return _in_units(station, finding, reading.value)
+
+
+def _block(station: Station, block: Block, seen: _Seen) -> Iterator[Finding]:
+    given, status = station.spec.block, seen.values[block.status]
+    assert given is not None
+    area = Finding("block.status", block.device, given.status)
+    if isinstance(status, Refusal):
+        yield area._replace(quality="bad", problem=status.why)
+    elif problem := BlockCodec(station, block.device).snapshot(status).problems.get(block.device):
+        swapped = " Its bytes are probably swapped: the block is big-endian." if status[:2] == b"\1\0" else ""
+        yield area._replace(quality="bad", problem=problem + swapped)
+    else:
+        yield from _block_items(station, block, status, seen.beating)
+    if block.command and given.command:
+        command = seen.values[block.command]
+        problem = command.why if isinstance(command, Refusal) else None
+        if block.command.size > seen.most_written:
+            problem = (
+                f"its {block.command.size} bytes do not fit one request of this PLC. Use command signals."
+            )
+        area = Finding("block.command", block.device, given.command)
+        yield area._replace(quality="bad", problem=problem) if problem else area._replace(meaning="is there")
+
+
+def _block_items(station: Station, block: Block, status: bytes, beating: bool) -> Iterator[Finding]:
+    names = station.works.names
+    snapshot, words = BlockCodec(station).snapshot(status), layout.STATUS.packing(len(names)).unpack(status)
+    for (offset, pump, item), raw in zip(layout.STATUS.offsets(len(names)), words, strict=True):
+        name = item.name if pump is None else f"{names[pump]}.{item.name}"
+        finding = Finding(name, block.device, spell(block.status, offset, item.size), _finite(raw))
+        measured = snapshot.readings if pump is None else snapshot.pumps[pump]._asdict()
+        if name == "signature":
+            yield finding._replace(meaning="this station's")
+        elif name == "beat":
+            yield (
+                finding._replace(meaning="advancing")
+                if beating
+                else finding._replace(quality="stale", problem=_FROZEN)
+            )
+        elif name == "timeout":
+            yield _timeout(station, finding._replace(unit="s"), raw * layout.TIMEOUT_UNIT)
+        elif item.name == "flags":
+            flags = ("permit", "following") if pump is None else layout.PUMP_FLAGS
+            yield finding._replace(
+                meaning=", ".join(f for bit, f in enumerate(flags) if raw >> bit & 1) or "none set"
+            )
+        elif (
+            (reading := measured.get(item.name))
+            and reading.quality != "absent"
+            and name not in station.wiring.inputs
+        ):
+            problem = real_problem(struct.pack(">f", raw)) if item.type == "REAL" else None
+            if reading.quality == "bad" and not problem:
+                problem = "the PLC marks it bad. Check the sensor; if there is none, list it in block.absent."
+            yield _in_units(
+                station, finding._replace(quality=reading.quality, problem=problem), reading.value
+            )
+
+
+def _timeout(station: Station, finding: Finding, seconds: float) -> Finding:
+    cycle, problem = station.settings.cycle, None
+    if station.settings.in_control and seconds < 2 * cycle:
+        problem = (
+            f"the PLC gives up after {seconds:g} s, under two cycles of {cycle:g} s. "
+            "Raise the PLC's timeout, or shorten control.cycle."
+        )
+    return finding._replace(value=seconds, problem=problem)
