@@ -66,4 +66,4 @@ def _number(value: float | None) -> str:
         return "-"
     if isinstance(value, int):
         return str(value)
-    return figure(value) if 0.01 <= abs(value) < 1e9 and value != 1 else f"{value:.4g}"
+    return figure(value) if 0.01 <= abs(value) < 1e9 else f"{value:.4g}"

@@ -142,7 +142,7 @@ def _signal(station: Station, signal: Signal, seen: _Seen | None) -> Finding:
     else:
         finding = finding._replace(quality=reading.quality, problem=signal_problem(signal, data))
     if signal.is_beat or signal.address.bit is not None:
-        return finding._replace(value=_finite(reading.value))
+        return finding._replace(value=int(reading.value) if reading.quality == "good" else None)
     return _in_units(station, finding, reading.value)
 
 
