@@ -14,7 +14,7 @@ from typing import Any
 from controller.dispatch.on_curve import best_on_curve, settled_flow
 from controller.dispatch.plan import Bound, Plan, Service
 from controller.dispatch.planner import Planner
-from controller.dispatch.reasons import reason
+from controller.dispatch.reasons import reason, reason_on_curve
 from controller.errors import InputError
 from controller.hydraulics.waterworks import Setting, SystemCurve, settled_head
 from controller.station.load import Station, read_station
@@ -51,7 +51,7 @@ def plan(
         raise InputError(f"objective {objective!r} is not known. {likely(objective, _OBJECTIVES)}")
     if objective == "flow" and flow is not None:
         raise InputError("the flow objective finds the flow itself. Leave the flow out.")
-    request = _Request(station, _si("level", level, units.head), _service(station, on, off), time_limit)
+    request = _Request(station, suction_level(station, level), _service(station, on, off), time_limit)
     duty, at_head = _si("flow", flow, units.flow, least=0), _si("head", head, units.head, least=1e-6)
     curve = None
     if at_head is None or (duty is None and objective == "power"):
@@ -74,6 +74,7 @@ def plan(
     if runner_up and objective == "power" and found.status == "optimal":
         second = request.planner(found.head).runner_up(found)
         record["runner_up"] = second and plan_record(station, second)
+        record["finished"] &= second is not None or not request.expired()
     return record
 
 
@@ -111,6 +112,15 @@ def predict(
     elif strays := [works.pumps[place].name for place, point in points.items() if not point.in_band]:
         record.update(status="out_of_band", reason=f"out of band: {', '.join(strays)}")
     return record
+
+
+def suction_level(station: Station, level: float | None) -> float | None:
+    """In metres. It may be left out unless an NPSH margin needs it and no lowest level can stand in."""
+    works = station.works
+    has_npsh = any(pump.unit.elevation is not None for pump in works.pumps)
+    if level is None and has_npsh and works.limits.min_suction_level == -math.inf:
+        raise InputError("the NPSH margin depends on the suction level. Give the level.")
+    return _si("level", level, station.units.head)
 
 
 def _si(name: str, value: float | None, unit: float, least: float = -1e9) -> float | None:
@@ -168,16 +178,15 @@ class _Request:
         self._deadline = time.perf_counter() + time_limit
         limits = station.works.limits
         if level is None and limits.min_suction_level == -math.inf:
-            if any(pump.unit.elevation is not None for pump in station.works.pumps):
-                raise InputError("the NPSH margin depends on the suction level. Give it.")
             level = 0.0
         self._assumed_level = limits.min_suction_level if level is None else level
         self._most_head = limits.max_discharge_head - self._assumed_level
 
+    def expired(self) -> bool:
+        return time.perf_counter() > self._deadline
+
     def planner(self, head: float) -> Planner:
-        return Planner(
-            self._works, head, self.level, self._service, lambda: time.perf_counter() > self._deadline
-        )
+        return Planner(self._works, head, self.level, self._service, self.expired)
 
     def solve(
         self, objective: str, flow: float | None, head: float | None, curve: SystemCurve | None
@@ -212,10 +221,14 @@ class _Request:
     def _along(self, curve: SystemCurve, most_flow: bool, at_least: float) -> Plan:
         found = best_on_curve(self._works, self.planner, curve, most_flow, at_least, self._most_head)
         if found is not None:
-            return replace(found, finished=time.perf_counter() <= self._deadline)
+            if found.status != "optimal":
+                found = replace(found, reason=reason_on_curve(self.planner(found.head), found, most_flow))
+            return replace(found, finished=not self.expired())
         if not at_least:
             return _nothing(curve.lift, "no plan within the limits lies on the system curve")
         found = self._along(curve, True, 0.0)
+        if not found.points:
+            return found
         why = f"on the system curve the limits allow at most {self._units.say_flow(found.flow)}"
         return replace(found, status="unreachable", reason=why)
 

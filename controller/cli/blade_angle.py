@@ -1,6 +1,5 @@
 """`pumpwright blade-angle`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -30,10 +29,7 @@ def blade_angle(
         raise InputError(
             f"{station_file}: no pump has blades. List a model's curves by angle under `blades`."
         )
-    needs_level = any(pump.unit.elevation is not None for pump in works.pumps)
-    if needs_level and level is None and works.limits.min_suction_level == -math.inf:
-        raise InputError("the NPSH margin depends on the suction level. Give --level.")
-    suction = None if level is None else level * station.units.head
+    suction = api.suction_level(station, level)
     for pump, angles in bladed.items():
         if angles:
             seasons = [season_at(works, pump, angle, spells, suction) for angle in sorted(angles)]

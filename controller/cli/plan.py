@@ -49,7 +49,7 @@ def plan(
     }
     if duties is None:
         record = api.plan(station, flow=flow, head=head, runner_up=True, **request)
-        print_json(record) if as_json else _print_plan(station, record)
+        print_json(record) if as_json else _print_plan(station, record, objective)
     elif flow is not None or head is not None:
         raise InputError("--duties gives the flows and heads. Leave out --flow and --head.")
     else:
@@ -103,7 +103,7 @@ def print_rows(station: Station, label: str, labels: list[str], records: list[Re
     console().print(table(headers, map(row, labels, records), words=(0, 5, 6, 7)))
 
 
-def _print_plan(station: Station, record: Record) -> None:
+def _print_plan(station: Station, record: Record, objective: str) -> None:
     out, names = console(), station.units
     duty = f"{figure(record['flow'])} {names.flow_name} at {record['head']:.2f} {names.head_name}"
     out.print(f"{station.name}: {record['status']}, {duty}\n", style="bold")
@@ -124,11 +124,11 @@ def _print_plan(station: Station, record: Record) -> None:
     )
     out.print(grid)
     out.print()
-    for line in _explanation(station, record):
+    for line in _explanation(station, record, objective):
         out.print(line)
 
 
-def _explanation(station: Station, record: Record) -> list[str]:
+def _explanation(station: Station, record: Record, objective: str) -> list[str]:
     power = station.units.power_name
     lines = [f"Why: {record['reason']}."] if "reason" in record else []
     if second := record.get("runner_up"):
@@ -137,15 +137,21 @@ def _explanation(station: Station, record: Record) -> list[str]:
         margin = f"{saving:.1f} {power} ({100 * saving / record['power']:.2f} %) more"
         lines.append(f"Runner-up: {running(second)} needs {second['power']:.1f} {power}, {margin}.")
     elif "runner_up" in record:
-        lines.append("Why: no other combination gives this duty with every pump in band.")
+        only = "no other combination gives this duty with every pump in band"
+        lines.append(f"Why: {only if record['finished'] else 'the best plan found in the time'}.")
+    elif not lines and objective == "flow":
+        lines.append("Why: the most flow that the limits allow, and every pump is in band.")
+    elif not lines:
+        lines.append("Why: the least energy per m³ of all plans that keep every pump in band.")
     if not record["power"]:
         return lines
     bound = record["bound"]
+    beyond = "meets the duty with less" if record["status"] == "surplus" else "gives more"
     claim = {
         "power": f"no plan in band needs less than {bound:.1f} {power}",
         "specific_energy": f"no plan in band needs less than {bound:.5f} kWh/m³",
         "band_distance": f"no plan is outside the bands by less than {bound:.2f} % of best-efficiency flow",
-        "flow": f"no plan comes nearer than {figure(bound)} {station.units.flow_name}",
+        "flow": f"no plan {beyond} than {figure(bound)} {station.units.flow_name}",
     }[record["bound_on"]]
     cut_short = "" if record["finished"] else " The time limit ended the search; a better plan may exist."
     lines.append(f"Bound: {claim} (gap {record['gap']:.3f} %).{cut_short}")

@@ -5,13 +5,15 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from controller.dispatch.offers import SAMPLES, Offer, Terms, curve_offers
+from controller.dispatch.offers import SAMPLES, Offer, Terms, curve_offers, dips
 from controller.hydraulics.curve_unit import CurveUnit
 from controller.hydraulics.curves import Array, Span
 from controller.hydraulics.point import PumpPoint
 
 _ANGLES_TRIED = 25  # from one listed angle to the next
 _HALVINGS = 12
+_FINER = 12
+_CORNER = 2e-5
 # The best angle may lie between two that were tried.
 _ANGLE_SLACK = 1e-4
 
@@ -93,5 +95,12 @@ def _cheapest(rows: list[Row], offer_at: Callable[[float], Offer | None], terms:
         offer = offer_at(angle) or min(rows, key=lambda row: abs(row[0] - angle))[1]
         return offer.settle(min(max(flow, offer.low), offer.high))
 
-    flows = np.linspace(low, high, SAMPLES if terms.in_band else 2 * SAMPLES)
-    return Offer(flows, best(flows)[0], settle, slack=_ANGLE_SLACK if wide else 0.0)
+    flows = np.linspace(low, high, _FINER * (SAMPLES - 1) + 1)
+    costs = best(flows)[0]
+    # The envelope has corners where another limit takes over, so the finer samples are kept around those.
+    scale = costs if terms.in_band else np.ones_like(costs)
+    astray = np.abs(np.interp(flows, flows[::_FINER], costs[::_FINER]) - costs) > _CORNER * scale
+    kept = np.append(astray[:-1].reshape(-1, _FINER).any(axis=1).repeat(_FINER), True)
+    kept[::_FINER] = True
+    error = _CORNER + max(float((dips(flows, costs) / scale[1:-1]).max()), 0.0)
+    return Offer(flows[kept], costs[kept], settle, error=error + (_ANGLE_SLACK if wide else 0.0))

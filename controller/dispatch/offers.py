@@ -43,7 +43,7 @@ class Terms(NamedTuple):
 class Offer:
     """Any flow from `flows[0]` to `flows[-1]`, with the cost taken as straight between the samples."""
 
-    __slots__ = ("costs", "flows", "high", "low", "settle", "slack", "step")
+    __slots__ = ("costs", "error", "flows", "high", "low", "settle", "step")
 
     def __init__(
         self,
@@ -51,7 +51,7 @@ class Offer:
         costs: Array,
         settle: Callable[[float], PumpPoint],
         step: float | None = None,
-        slack: float = 0.0,
+        error: float | None = None,
     ) -> None:
         self.flows = flows
         self.costs = costs
@@ -59,11 +59,11 @@ class Offer:
         self.high = flows.item(-1)
         self.settle = settle  # the exact operating point for a flow
         self.step = step  # the blade step, which makes it another way of running the pump
-        self.slack = slack  # the share by which the true cost may lie below the samples themselves
+        self.error = error  # as `sampling_error` gives it; None where even samples show it themselves
 
     @classmethod
     def single(cls, point: PumpPoint, terms: Terms, step: float | None = None) -> Offer:
-        return cls(np.array([point.flow]), np.array([terms.cost(point)]), lambda _: point, step)
+        return cls(np.array([point.flow]), np.array([terms.cost(point)]), lambda _: point, step, 0.0)
 
 
 def _too_narrow(span: Span) -> bool:
@@ -137,16 +137,25 @@ def surface_offers(unit: SurfaceUnit, speeds: Span, terms: Terms) -> list[Offer]
     return [Offer(flows, costs, settle)]
 
 
-def sampling_error(offers: list[Offer]) -> float:
-    """The largest share by which a true cost may lie below its offer.
+def dips(flows: Array, costs: Array) -> Array:
+    """How far each sample lies below the chord of its two neighbours, along the last axis.
 
-    A sample lies some way below the chord of its two neighbours. On a smooth curve that is four times the
-    most that the curve dips below the samples' own chords, and at a corner about equal to it.
+    On a smooth curve that is four times the most that the curve dips below the samples' own chords, and at a
+    corner about equal to it.
     """
-    sampled = [offer for offer in offers if len(offer.flows) > 2]
-    if not sampled:
-        return 0.0
-    flows, costs = np.array([o.flows for o in sampled]), np.array([o.costs for o in sampled])
-    share = (flows[:, 1:-1] - flows[:, :-2]) / (flows[:, 2:] - flows[:, :-2])
-    chords = costs[:, :-2] + share * (costs[:, 2:] - costs[:, :-2])
-    return max(float((chords / costs[:, 1:-1]).max()) - 1, 0.0) + max([o.slack for o in sampled])
+    share = (flows[..., 1:-1] - flows[..., :-2]) / (flows[..., 2:] - flows[..., :-2])
+    return costs[..., :-2] + share * (costs[..., 2:] - costs[..., :-2]) - costs[..., 1:-1]
+
+
+def sampling_error(offers: list[Offer], in_band: bool) -> float:
+    """The most that a true cost may lie below its offer: a share of a power, or a band distance outright."""
+    error = max([offer.error or 0.0 for offer in offers], default=0.0)
+    even = [offer for offer in offers if offer.error is None]
+    if not even:
+        return error
+    costs = np.array([offer.costs for offer in even])
+    below = dips(np.array([offer.flows for offer in even]), costs)
+    if in_band:
+        return max(error, float((below / costs[:, 1:-1]).max()))
+    # The corner at a band's edge has a sample of its own and hides nothing; its dip stands alone.
+    return max(error, float(np.minimum(below[:, 1:], below[:, :-1]).max()) / 2)

@@ -77,7 +77,6 @@ def efficiency_chain(points: list[PumpPoint], head: float, lift: float | None) -
     }
     if all(point.stages is None for point in points):
         chain.update(drive=None, motor=None, transmission=None)
-    chain["pools"] = None if lift is None else lift / head
-    useful = delivered if lift is None else delivered * lift / head
-    chain["station"] = useful / powers[0] if points else None
+    chain["pools"] = pools = None if lift is None or not points else lift / head
+    chain["station"] = delivered * (1.0 if pools is None else pools) / powers[0] if points else None
     return chain

@@ -20,8 +20,8 @@ from controller.units import SPECIFIC_WEIGHT
 
 _TOLERANCE = 1e-5
 _FLOW_SLACK = 0.98 * FLOW_TOLERANCE
-# Out of band, 1 % more power weighs as much as 0.001 % of best-efficiency flow.
-_TIE_BREAK = 1e-3
+# Out of band, power only breaks ties: twice as much weighs as 0.002 % of best-efficiency flow.
+_TIE_BREAK = 2e-5
 
 # Prices of flow, in multiples of the water power per unit of flow...
 _POWER_PRICES = np.concatenate(([0.0, 0.3, 0.55], np.geomspace(0.75, 3.0, 38), [3.4, 4, 5, 7, 12]))
@@ -128,8 +128,9 @@ class Planner:
         self._finished &= outcome.finished
         return outcome
 
-    def _sampling_error(self) -> float:
-        return sampling_error(list({offer: None for slot in self.slots(True) for offer in slot.offers}))
+    def _sampling_error(self, in_band: bool = True) -> float:
+        offers = {offer: None for slot in self.slots(in_band) for offer in slot.offers}
+        return sampling_error(list(offers), in_band)
 
     def _plan(
         self, status: Status, points: dict[int, PumpPoint], bound: Bound, reason: str | None = None
@@ -172,14 +173,15 @@ class Planner:
         return self.in_band(plan.flow, same)
 
     def _least_outside(self, goal: Goal) -> Plan | None:
-        outcome = self._search(False, goal, _DISTANCE_PRICES / self._typical_flow, (0.0, 2e-6))
+        outcome = self._search(False, goal, _DISTANCE_PRICES / self._typical_flow, (0.0, 2e-3 * _TIE_BREAK))
         if outcome.choices is None:
             return None
         points = _settle(outcome)
         distance = sum([point.band_distance for point in points.values()])
         power = sum([point.power for point in points.values()])
-        # A plan nearer the bands could have lost the tie-break, but hardly with half as much power again.
-        bound = min(max(outcome.bound - 1.5 * self._power_weight * power, 0.0), distance)
+        # A plan nearer the bands could have lost the tie-break, but hardly with twice the power.
+        allowance = 2 * self._power_weight * power + self._sampling_error(in_band=False)
+        bound = min(max(outcome.bound - allowance, 0.0), distance)
         outside = ", ".join(self.works.pumps[p].name for p in sorted(points) if not points[p].in_band)
         if not outside:  # only where the search in band ran out of time
             return self._plan("optimal", points, Bound("power", 0.0, 1.0))

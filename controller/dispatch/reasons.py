@@ -47,6 +47,17 @@ def _nothing_runs(planner: Planner, units: Units) -> str:
     return f"the pumps that can run at {head} do not make up a number that the station's limits allow"
 
 
+def _outside(planner: Planner, plan: Plan) -> str:
+    return _names(planner, [pump for pump, point in plan.points.items() if not point.in_band])
+
+
+def reason_on_curve(planner: Planner, plan: Plan, most_flow: bool) -> str:
+    """For the best plan along a system curve, where that is out of band."""
+    if most_flow:
+        return f"the most flow on the system curve takes pumps out of band: {_outside(planner, plan)}"
+    return f"no plan on the system curve keeps every pump in band; out of band: {_outside(planner, plan)}"
+
+
 def reason(planner: Planner, plan: Plan, objective: str, flow: float | None, units: Units) -> str:
     """For a plan that is not optimal."""
     if not plan.points:
@@ -55,8 +66,10 @@ def reason(planner: Planner, plan: Plan, objective: str, flow: float | None, uni
         return f"the limits allow at most {units.say_flow(plan.flow)} at {units.say_head(plan.head)}"
     if plan.status == "surplus":
         return _gap(planner, flow or 0.0, False, units)
-    outside = _names(planner, [pump for pump, point in plan.points.items() if not point.in_band])
+    outside = _outside(planner, plan)
     if objective == "flow":
         in_band = planner.most_flow(in_band=True)
+        if not in_band.points:
+            return f"out of band: {outside}; no plan keeps every pump in band at {units.say_head(plan.head)}"
         return f"out of band: {outside}; the most flow in band is {units.say_flow(in_band.flow)}"
     return f"{_gap(planner, flow or plan.flow, True, units)}; out of band: {outside}"

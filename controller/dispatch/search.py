@@ -91,15 +91,17 @@ class Search:
         self._all_fixed = self._look_ahead(range(self._drives, len(self._slots)))
 
     def _look_ahead(self, levels: range) -> Array:
-        later = np.zeros((1, len(self._start)))
+        later = past_twins = np.zeros((1, len(self._start)))
         for level in reversed(levels):
             rows = self._rows[level]
+            if level + 1 in levels and rows is not self._rows[level + 1]:
+                past_twins = later
             ahead = np.empty((len(rows) + 1, len(later) + 1, len(self._start)))
             ahead.fill(np.inf)
             for option, row in enumerate(rows):
                 np.add(later, row, out=ahead[option, 1:])
             if not self._slots[level].forced:
-                ahead[-1, :-1] = later
+                ahead[-1, : len(past_twins)] = past_twins  # once a pump is off, so are its later twins
             self._ahead[level] = ahead.swapaxes(0, 1)
             later = np.minimum.reduce(ahead)
         return later

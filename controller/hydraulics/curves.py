@@ -40,7 +40,9 @@ def look_up(table: memoryview, place: float) -> float:
 
 def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """First and last index of each unbroken run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return [(first, after - 1) for first, after in zip(edges[::2], edges[1::2], strict=True)]
 
 

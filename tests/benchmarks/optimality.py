@@ -4,31 +4,40 @@ python -m tests.benchmarks.optimality [STATIONS]
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from collections import defaultdict
 
-from rich.progress import track
+from controller.cli.output import with_progress
+from tests.support.cross_check import judge, judge_pair
 
-from tests.support.cross_check import judge
+
+def report(title, verdicts):
+    print(f"{len(verdicts)} stations of {title}")
+    by_question = defaultdict(list)
+    for verdict in verdicts:
+        for comparison in verdict.comparisons:
+            by_question[comparison.question].append(comparison)
+    for question, comparisons in sorted(by_question.items()):
+        line = (
+            f"  {question:20}{len(comparisons):5} asked, {sum(not c.proven for c in comparisons)} unfinished"
+        )
+        if excesses := [c.excess for c in comparisons if c.excess is not None]:
+            line += f"; worse than the second solver by {min(excesses):+.4f} to {max(excesses):+.4f} %"
+        print(line)
+    print(f"  largest gap: {max(verdict.gap for verdict in verdicts):.4f} %")
+    faulty = [f"seed {verdict.seed}: {'; '.join(verdict.faults)}" for verdict in verdicts if verdict.faults]
+    print(f"  stations with a fault: {len(faulty)}", *faulty, sep="\n    ", flush=True)
+    return len(faulty)
 
 
 def main(stations):
-    failed = False
-    for title, count, tabulated in (
-        ("2-12 pumps, against SCIP", stations, False),
-        ("2 pumps by points or with continuous blades, against exhaustive search", stations // 5, True),
+    faults = 0
+    for title, count, check in (
+        ("2-12 pumps, against SCIP", stations, judge),
+        ("2 pumps by points or with continuous blades, against exhaustive search", stations // 5, judge_pair),
     ):
-        with ProcessPoolExecutor() as pool:
-            verdicts = list(track(pool.map(partial(judge, tabulated=tabulated), range(count)), title, count))
-        excesses = [verdict.excess for verdict in verdicts if verdict.excess is not None]
-        print(f"{count} stations of {title}: {len(excesses)} had a plan in band to compare")
-        print(f"  most above the second solver: {max(excesses):.4f} %; most below: {-min(excesses):.4f} %")
-        print(f"  largest gap: {max(verdict.gap for verdict in verdicts):.4f} %")
-        print(f"  second solver out of time: {sum(not verdict.proven for verdict in verdicts)}")
-        faulty = [verdict for verdict in verdicts if verdict.faults]
-        print(f"  stations with a fault: {len(faulty)}", *faulty, sep="\n    ")
-        failed |= bool(faulty)
-    return failed
+        if count:
+            faults += report(title, [check(seed) for seed in with_progress(range(count), "Comparing")])
+    return bool(faults)
 
 
 if __name__ == "__main__":

@@ -107,8 +107,13 @@ def random_duty(station, seed, anywhere=False):
     """The flow of a random set of pumps at random points in band; or any flow at all."""
     rng = np.random.default_rng([seed, 1])
     head = rng.uniform(25, 55) if anywhere else rng.uniform(34, 42)
-    flows = [pump.points(head, LEVEL, 50, between=3)[2] for pump in textbook.pumps_of(station)]
-    flows = [float(rng.choice(offered)) for offered in flows if len(offered)]
-    if anywhere or not flows:
-        return rng.uniform(0.05, 1.7 * len(station["pumps"])), head
-    return sum(rng.permutation(flows)[: rng.integers(1, len(flows) + 1)].tolist()), head
+    limits, pumps, flows = station.get("limits", {}), textbook.pumps_of(station), []
+    drives = limits.get("max_drives", len(pumps))
+    for place in () if anywhere else rng.permutation(len(pumps)):
+        offered = pumps[place].points(head, LEVEL, 50, between=3)[2]
+        if len(offered) and drives >= bool(pumps[place].drive):
+            drives -= bool(pumps[place].drive)
+            flows.append(float(rng.choice(offered)))
+    if not flows:
+        return rng.uniform(0.05, 1.2 * len(pumps)), head
+    return sum(flows[: rng.integers(1, min(len(flows), limits.get("max_running", len(pumps))) + 1)]), head

@@ -1,5 +1,8 @@
 """The documented physics written out plainly, sharing no code with the controller. Units: m³/s, m, kW."""
 
+import itertools
+from functools import partial
+
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq, minimize_scalar
@@ -46,7 +49,8 @@ class Curves:
         self.best = minimize_scalar(lambda x: -self.eta(x), bounds=bounds, options=options).x
         self.best_eta = float(self.eta(self.best))
         crest = minimize_scalar(lambda x: -self.head(x), bounds=bounds, options=options).x
-        self.low = crest if crest > self.low * 1.00001 else self.low
+        # The product finds a hump's crest to within a step of its grid, so stay that far to the right.
+        self.low = crest + (self.high - self.low) / 16000 if crest > self.low * 1.00001 else self.low
         left, right = (band or {"bep": [70, 120]})["bep"]
         self.band = max(self.best * left / 100, self.low), min(self.best * right / 100, self.high)
 
@@ -114,42 +118,68 @@ class Pump:
     def npsh_allowed(self, level):
         return (level + 10.09 - self.spec.get("elevation", 0)) / 1.1
 
-    def sweep(self, angle, speeds, head, level, count, in_band=True):
-        """Operating points along one speed range: x (or q for a surface), speed, flow and power."""
+    def speed_at(self, c, x, head):
         if self.surface:
-            span = self.surface["flow_range"]
+            return surface(self.surface["speed"], x, head + self.loss * x * x) / self.model["rated_speed"]
+        return np.sqrt(head / np.maximum(c.head(x) - self.loss * x * x, 1e-9))
 
-            def speed_at(q):
-                return surface(self.surface["speed"], q, head + self.loss * q * q) / self.model["rated_speed"]
-        else:
-            c = self.curves(angle)
-            span = c.band if in_band else (c.low, c.high)
-
-            def speed_at(x):
-                return np.sqrt(head / np.maximum(c.head(x) - self.loss * x * x, 1e-9))
-
-        def at_speed(speed):
-            if speed <= speed_at(span[0]) or speed >= speed_at(span[1]):
-                return span[0] if speed <= speed_at(span[0]) else span[1]
-            return brentq(lambda x: speed_at(x) - speed, *span, xtol=1e-14)
-
-        if speeds[1] < speed_at(span[0]) or speeds[0] > speed_at(span[1]):
-            return np.empty((4, 0))
-        x = np.linspace(at_speed(speeds[0]), at_speed(speeds[1]), count if speeds[1] > speeds[0] else 1)
-        speed = speed_at(x)
+    def at(self, c, x, head, level):
+        """Rows of x (q for a surface), speed, flow, power and band distance; and which keep the limits."""
+        speed = self.speed_at(c, x, head)
         if self.surface:
             own, (least, most) = head + self.loss * x * x, self.surface["head_range"]
             power = WEIGHT * x * own / surface(self.surface["efficiency"], x, own) * 100
-            return np.array([x, speed, x, power])[:, (own >= least) & (own <= most)]
+            return np.array([x, speed, x, power, 0 * x]), (own >= least) & (own <= most)
         load, power = self.load_and_power(c, x, speed)
         allowed = load <= 1
         if c.npsh:
             allowed &= speed**2 * c.npsh(x) <= self.npsh_allowed(level)
-        return np.array([x, speed, speed * x, power])[:, allowed]
+        outside = np.maximum(np.maximum(c.band[0] - x, x - c.band[1]), 0) / c.best
+        return np.array([x, speed, speed * x, power, outside]), allowed
+
+    def grid(self, c, speeds, head, count, in_band):
+        span = self.surface["flow_range"] if self.surface else c.band if in_band else (c.low, c.high)
+        slowest, fastest = (self.speed_at(c, end, head) for end in span)
+
+        def at_speed(speed):
+            if not slowest < speed < fastest:
+                return span[0] if speed <= slowest else span[1]
+            return brentq(lambda x: self.speed_at(c, x, head) - speed, *span, xtol=1e-14)
+
+        if speeds[1] < slowest or speeds[0] > fastest:
+            return np.empty(0)
+        x = np.linspace(at_speed(speeds[0]), at_speed(speeds[1]), count if speeds[1] > speeds[0] else 1)
+        edges = [] if in_band or self.surface else [edge for edge in c.band if x[0] < edge < x[-1]]
+        return np.union1d(x, edges) if edges else x
+
+    def sweep(self, angle, speeds, head, level, count, in_band=True):
+        """The allowed operating points along one speed range: x, speed, flow and power."""
+        c = None if self.surface else self.curves(angle)
+        rows, allowed = self.at(c, self.grid(c, speeds, head, count, in_band), head, level)
+        return rows[:4, allowed]
 
     def points(self, head, level, count, between=0, in_band=True):
         ways = [(angle, speeds) for angle in self.angles(between) for speeds in self.speed_ranges]
         return np.concatenate([self.sweep(*way, head, level, count, in_band) for way in ways], axis=1)
+
+    def stretches(self, head, level, count, in_band=True):
+        """Unbroken runs of flow, power and band distance, each followed right up to the limit that ends it."""
+        if self.spec.get("blade") == "continuous" and not self.drive:
+
+            def turned(angles):
+                rows, allowed = np.zeros((5, len(angles))), np.zeros(len(angles), bool)
+                for place, c in enumerate(map(self.curves, angles)):
+                    if len(x := self.grid(c, (1, 1), head, 1, in_band)):
+                        rows[:, place], allowed[place] = self.at(c, x[0], head, level)
+                return rows, allowed
+
+            return _runs(turned, np.array(self.angles(between=count // 4)))
+        found = []
+        for angle, speeds in itertools.product(self.angles(between=5), self.speed_ranges):
+            c = None if self.surface else self.curves(angle)
+            grid = self.grid(c, speeds, head, count, in_band)
+            found += _runs(partial(self.at, c, head=head, level=level), grid)
+        return found
 
     def breaches(self, row, head, level):
         """What is wrong with this pump's row of a plan."""
@@ -168,13 +198,26 @@ class Pump:
             c, x = self.curves(row["blade"]), flow / speed
             load, power = self.load_and_power(c, x, speed)
             checks["head"] = abs(speed**2 * c.head(x) / own - 1) < 1e-5
-            checks["flow range"] = c.low * (1 - 2e-4) <= x <= c.high * (1 + 1e-9)
+            checks["flow range"] = c.low - 1e-4 * c.high <= x <= c.high * (1 + 1e-9)
             checks["overload"] = load <= 1
             checks["npsh"] = not c.npsh or speed**2 * c.npsh(x) <= self.npsh_allowed(level)
             inside = c.band[0] * (1 - 1e-4) <= x <= c.band[1] * (1 + 1e-4)
             checks["band"] = inside or not row["in_band"]
         checks["power"] = abs(row["power"] / power - 1) < 1e-5
         return [f"{self.name}: {name}" for name, kept in checks.items() if not kept]
+
+
+def _runs(evaluate, grid):
+    rows, allowed = evaluate(grid)
+    for place in np.flatnonzero(allowed[1:] != allowed[:-1])[::-1]:
+        inside, outside = grid[place : place + 2][:: 1 if allowed[place] else -1]
+        for _ in range(20):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if evaluate(np.array([middle]))[1][0] else (inside, middle)
+        rows = np.insert(rows, place + 1, evaluate(np.array([inside]))[0][:, 0], axis=1)
+        allowed = np.insert(allowed, place + 1, True)
+    edges = np.flatnonzero(np.diff(allowed, prepend=False, append=False))
+    return [rows[2:, first:after] for first, after in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def pumps_of(station):
