@@ -2,6 +2,8 @@
 
 from controller.control.report import PumpReport, Report
 from controller.control.snapshot import ABSENT, Reading
+from controller.dispatch.plan import Bound, Plan
+from controller.hydraulics.point import PumpPoint
 from tests.support.files import changed, offline_m, station_of
 
 NOON = 1767268800.0  # 2026-01-01T12:00:00Z
@@ -42,3 +44,26 @@ class Clock:
 
     def __call__(self):
         return self.now
+
+
+def eight_pumps(*brokers, **changes):
+    pumps = {f"P{number}": {"model": "main", "drive": {"speed": [0.6, 1.0]}} for number in range(1, 9)}
+    return station_data(*brokers, pumps=pumps, limits=None, **changes)
+
+
+def noisy_report(station, rng):
+    """Every pump runs and every figure differs, as does the plan's: the most that there is to store."""
+
+    def about(value):
+        return value * rng.uniform(0.9, 1.1)
+
+    pumps = tuple(running(about(2.0), about(750e3), about(0.9)) for _ in station.works.pumps)
+    points = {
+        place: PumpPoint(about(2.0), about(0.9), None, 30.0, about(750e3), 0.0, None)
+        for place in range(len(pumps))
+    }
+    plan = Plan("optimal", about(30.0), points, Bound("power", about(6e6), about(1e-4)))
+    levels = {
+        name: Reading(about(30.0)) for name in ("suction_level", "discharge_head", "discharge_level", "head")
+    }
+    return report_of(about(16.0), about(6e6), readings=levels, pumps=pumps, plan=plan)
