@@ -1,0 +1,1 @@
+"""The water side of a simulated station. It shares no hydraulics with the controller."""

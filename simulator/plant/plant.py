@@ -1,0 +1,128 @@
+"""The pumps in their waterway, with what a scenario leaves unsaid filled in from the station file."""
+
+import math
+from pathlib import Path
+
+from controller.station.schema import StationSpec
+from simulator.plant.machines import Machine
+from simulator.plant.pipework import Basin, Pipework, Waterway
+from simulator.plant.profiles import Profile
+from simulator.scenario_schema import PlantSpec, ProfileSpec
+
+_USUAL_SUBMERGENCE = 2.5  # m above min_suction_level
+
+
+class Plant:
+    def __init__(self, station: StationSpec, spec: PlantSpec, seed: int, folder: Path) -> None:
+        """`folder` is where the scenario's own file names start from."""
+        self.station, self.spec, self._seed, self._units = station, spec, seed, station.units.sizes()
+        self.machines = [Machine(name, station, spec) for name in station.pumps]
+        self.time = self.energy = self.volume = self.shortfall = 0.0
+        limits, target = station.limits, station.control.target
+        drives = [m for m in self.machines if m.on_drive][: limits.max_drives]
+        self.fleet = [*drives, *(m for m in self.machines if not m.on_drive)][: limits.max_running]
+        points = [machine.impeller.best_point(machine.blade) for machine in self.fleet]
+        self.pump_flow = sum(flow for flow, _ in points) / len(points)
+        self._pump_head = min(head for _, head in points) * (0.85 if drives else 1.0)
+        self.aim = target.kind if target else "system_curve" if station.system else "flow"
+        self._aim_unit = self._units.head if self.aim in ("pressure", "level") else self._units.flow
+        self._value = target.value * self._aim_unit if target and isinstance(target.value, float) else None
+        self.capacity = self.pump_flow * len(self.fleet)
+        self.waterway: Waterway
+        if spec.network:
+            from simulator.plant.network import Network
+
+            self.waterway = Network(spec.network, folder, self.machines)
+        else:
+            self.waterway = self._pipework()
+        self.waterway.solve(self.machines, 0.0)
+        self.setpoint = self._profile(spec.setpoint, self._aim_unit, Profile.constant(self._usual_target()))
+
+    def step(self, seconds: float, clock_runs: bool = True) -> None:
+        """With the clock held, the pumps move but no level, demand or meter does."""
+        water = self.waterway
+        for machine in self.machines:
+            machine.step(seconds)
+        if clock_runs:
+            water.advance(self.time, seconds)
+            self.time += seconds
+        water.solve(self.machines, self.time)
+        if clock_runs:
+            self.energy += self.power * seconds
+            self.volume += water.flow * seconds
+            self.shortfall += max(water.wanted - water.flow, 0.0) * seconds
+
+    @property
+    def power(self) -> float:
+        return sum([machine.power for machine in self.machines])
+
+    @property
+    def head(self) -> float:
+        return self.waterway.discharge_head - self.waterway.suction_level
+
+    @property
+    def stored_level(self) -> float:
+        storage, water = self.station.storage, self.waterway
+        return water.suction_level if storage and storage.side == "suction" else water.discharge_level
+
+    def _profile(self, given: ProfileSpec | None, unit: float, usual: Profile) -> Profile:
+        return usual if given is None else Profile.of(given, unit, self._seed)
+
+    def _usual_target(self) -> float:
+        target, storage = self.station.control.target, self.station.storage
+        if self._value is not None:
+            return self._value
+        if target and target.range:
+            return sum(target.range) / 2 * self._aim_unit
+        if storage and self.aim in ("level", "schedule"):
+            return sum(storage.levels) / 2 * self._units.head
+        return self.waterway.suction_level + self._pump_head if self.aim == "pressure" else self.capacity / 2
+
+    def _basin(self, side: str, given: ProfileSpec | None) -> Basin | None:
+        storage, unit = self.station.storage, self._units.head
+        if storage is None or storage.side != side:
+            return None
+        held = self._value if self.aim == "level" else None
+        usual = Profile.constant(sum(storage.levels) / 2 * unit if held is None else held)
+        table = [(level * unit, volume) for level, volume in storage.volume]
+        return Basin(table, self._profile(given, unit, usual)(0.0))
+
+    def _pipework(self) -> Pipework:
+        station, spec, units = self.station, self.spec, self._units
+        well, tank = (
+            self._basin("suction", spec.suction_level),
+            self._basin("discharge", spec.discharge_level),
+        )
+        lowest = station.limits.min_suction_level
+        usual = 0.0 if lowest is None else lowest * units.head + _USUAL_SUBMERGENCE
+        source = well or self._profile(spec.suction_level, units.head, Profile.constant(usual))
+        suction = source.level if isinstance(source, Basin) else source(0.0)
+
+        system = station.system
+        static = next((h for h in (spec.static_head, system and system.static_head) if h is not None), None)
+        friction = next((r for r in (spec.resistance, system and system.resistance) if r is not None), None)
+        head = self._value - suction if self.aim == "pressure" and self._value else self._pump_head
+        top = suction + 0.85 * head if static is None else static * units.head
+        resistance = 0.15 * head / self.capacity**2 if friction is None else friction * units.resistance
+        outlet = tank or self._profile(spec.discharge_level, units.head, Profile.constant(top))
+
+        main = Pipework(source, outlet, resistance)
+        self.capacity = self._most_flow(main, head if self.aim == "pressure" else -math.inf) or self.capacity
+        town = Profile.daily(0.32 * self.capacity, 0.8 * self.capacity)
+        balanced = Profile.constant(self._value) if self.aim == "flow" and self._value else None
+        usual_load = balanced or Profile.daily(0.2 * self.capacity, 0.5 * self.capacity)
+        demand = None
+        if tank or spec.demand or self.aim in ("pressure", "system_curve"):
+            demand = self._profile(spec.demand, units.flow, usual_load if tank else town)
+        inflow = self._profile(spec.inflow, units.flow, usual_load) if well else None
+        return Pipework(source, outlet, resistance, inflow, demand)
+
+    def _most_flow(self, main: Pipework, least_head: float) -> float:
+        for machine in self.fleet:
+            machine.speed = machine.fastest
+        main.solve(self.machines, 0.0)
+        head = max(main.discharge_head - main.suction_level, least_head)
+        most = sum(machine.impeller.flow(machine.speed, machine.blade, head) for machine in self.fleet)
+        for machine in self.fleet:
+            machine.speed = 0.0
+        return most

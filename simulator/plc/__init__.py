@@ -1,0 +1,1 @@
+"""An emulated PLC: the watchdog, local control and interlocks."""

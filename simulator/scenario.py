@@ -1,0 +1,97 @@
+"""A scenario file laid over its station, checked as strictly as the station itself."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from controller.errors import InputError
+from controller.layout import READINGS
+from controller.station.document import Document, Key, read_document
+from controller.station.load import Station, build_station
+from controller.station.validation import EntryError, likely, validate
+from simulator.scenario_schema import FaultSpec, PlantFault, PumpFault, ScenarioSpec, SignalFault
+
+
+@dataclass(frozen=True)
+class Scenario:
+    station: Station
+    spec: ScenarioSpec
+    folder: Path
+
+
+def examples() -> Path:
+    """The project's config folder, which a wheel carries inside this package."""
+    here = Path(__file__).parent
+    return here / "config" if (here / "config").is_dir() else here.parent / "config"
+
+
+def read_scenario(station: Path, scenario: Path | None) -> Scenario:
+    return build_scenario(read_document(station), read_document(scenario) if scenario else None)
+
+
+def build_scenario(station_file: Document, scenario_file: Document | None) -> Scenario:
+    document = scenario_file or Document(station_file.path, {"version": "1"})
+    if "models" in document.data:
+        raise InputError(
+            f"{document.path}: this is a station file. Name the station first, then the scenario."
+        )
+    spec = validate(document, ScenarioSpec)
+    station = build_station(station_file.overlaid(document, "station"))
+    try:
+        _check_plant(spec, station)
+        for index, fault in enumerate(spec.faults):
+            _check_fault(("faults", index), fault, station, spec.plant.network is not None)
+    except EntryError as error:
+        raise InputError(document.say(error.key, str(error))) from None
+    return Scenario(station, spec, document.path.parent)
+
+
+def _require(key: Key, name: str | None, known: list[str], what: str) -> None:
+    if name is None:
+        raise EntryError(key, f"missing. Name the {what}.")
+    if name not in known:
+        raise EntryError(key, f"the station has no {what} {name!r}. {likely(name, known)}")
+
+
+def _check_plant(spec: ScenarioSpec, station: Station) -> None:
+    plant, names, storage = spec.plant, station.works.names, station.spec.storage
+    for name in plant.pumps:
+        _require(("plant", "pumps", name), name, names, "pump")
+    for key in ("inflow", "demand"):
+        if (profile := getattr(plant, key)) and profile.least < 0:
+            raise EntryError(("plant", key), "a flow cannot be negative. Raise it to 0 or more.")
+    if plant.inflow and not (storage and storage.side == "suction"):
+        raise EntryError(("plant", "inflow"), "needs storage on the suction side. Add it to the station.")
+    if plant.network is None:
+        return
+    network = ("plant", "network")
+    if stray := plant.model_fields_set - {"network", "setpoint", "noise", "start_delay", "ramp"}:
+        raise EntryError(("plant", min(stray)), "the network's own file gives this. Remove it.")
+    for name in plant.network.pumps:
+        _require((*network, "pumps", name), name, names, "pump")
+    if missing := [name for name in names if name not in plant.network.pumps]:
+        raise EntryError(
+            (*network, "pumps"), f"does not say which of the network's pumps is {missing[0]}. Add it."
+        )
+    if storage and (storage.side == "suction" or plant.network.tank is None):
+        raise EntryError(network, "the storage must be on the discharge side. Name its node with tank.")
+
+
+def _check_fault(key: Key, fault: FaultSpec, station: Station, network: bool) -> None:
+    names, kind = station.works.names, fault.kind
+    takes = {"value"} if kind == "hand" or kind in get_args(PlantFault) else set()
+    if kind in get_args(PumpFault):
+        takes.add("pump")
+        _require((*key, "pump"), fault.pump, names, "pump")
+    elif kind in get_args(SignalFault):
+        takes.add("signal")
+        signals = [*READINGS, *(f"{name}.{part}" for name in names for part in ("speed", "flow", "power"))]
+        _require((*key, "signal"), fault.signal, signals, "signal")
+    elif takes and fault.value is None:
+        raise EntryError((*key, "value"), f"missing. Give {'the level' if 'level' in kind else 'it in %'}.")
+    elif takes and network and kind != "demand":
+        raise EntryError((*key, "kind"), f"{kind} cannot be done to an EPANET network. Remove this fault.")
+    if stray := fault.model_fields_set & {"pump", "signal", "value"} - takes:
+        raise EntryError((*key, min(stray)), f"does not apply to {kind}. Remove it.")
+    if kind != "suction_level" and fault.value is not None and fault.value < 0:
+        raise EntryError((*key, "value"), "cannot be negative. Give 0 or more.")

@@ -1,0 +1,79 @@
+"""A scenario in memory, on a virtual clock: the real controller against the site, through the block's bytes."""
+
+from collections.abc import Iterator
+
+from controller.control.controller import Controller
+from controller.control.report import Report
+from controller.control.snapshot import BAD, Orders, Snapshot
+from controller.field.block import BlockCodec, unread
+from simulator.scenario import Scenario
+from simulator.site import Site
+from simulator.tally import Tally
+
+
+class Trial:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.site = scenario, Site(scenario)
+        self.tally = Tally(self.site)
+        self.orders = Orders()
+        self.cycles = 0
+        self._command = self.site.silence
+        self._down_since: float | None = None
+        self._start_daemon()
+
+    def _start_daemon(self) -> None:
+        station = self.scenario.station
+        self.controller = Controller(station.works, station.settings, station.units, "plc")
+        self._codec = BlockCodec(station)
+
+    def cycle(self) -> Report | None:
+        """None while the daemon is down. Afterwards the site is one cycle on."""
+        site, seconds, report = self.site, self.scenario.station.settings.cycle, None
+        now = site.plant.time
+        if site.faults and site.suffers("daemon_down"):
+            self._down_since = now if self._down_since is None else self._down_since
+        else:
+            if self._down_since is not None:
+                memory = self.controller.memory(self._down_since)
+                self._start_daemon()
+                self.controller.recall(memory, self._down_since)
+                self._down_since = None
+            report = self.controller.step(self._read(), self.orders, now)
+            if report.command:
+                self._command = self._codec.command_bytes(report.command)
+        site.step(self._command, seconds)
+        self.tally.note(seconds)
+        self.cycles += 1
+        return report
+
+    def _read(self) -> Snapshot:
+        if self.site.faults and self.site.suffers("link_down"):
+            return Snapshot("down", *unread(self.scenario.station, BAD), problems={"plc": "the link is cut"})
+        return self._codec.snapshot(self.site.status)
+
+    def run(self, until: float | None = None) -> Iterator[tuple[float, Report]]:
+        """Each report with its time, up to `until` or the scenario's end."""
+        end = self.scenario.spec.duration if until is None else until
+        while (now := self.site.plant.time) < end - 1e-6:
+            if report := self.cycle():
+                yield now, report
+
+
+class Twin:
+    """The same plant and faults under local control alone."""
+
+    def __init__(self, scenario: Scenario, pressure: float | None = None, throttling: bool = False) -> None:
+        self.site = Site(scenario, pressure, throttling)
+        self.tally = Tally(self.site)
+        self._step = min(max(scenario.station.settings.cycle, 1.0), 10.0)
+
+    def run(self, until: float) -> None:
+        while (left := until - self.site.plant.time) > 1e-6:
+            seconds = min(self._step, left)
+            self.site.step(self.site.silence, seconds, refresh=False)
+            self.tally.note(seconds)
+
+    def energy_for(self, volume: float) -> float:
+        """Its energy, scaled to the water that the other plant delivered."""
+        plant = self.site.plant
+        return plant.energy * volume / plant.volume if plant.volume else plant.energy
