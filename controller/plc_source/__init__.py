@@ -1,0 +1,1 @@
+"""The PLC's side of the standard block, as source text and a register table."""
