@@ -1,4 +1,4 @@
-"""A scenario in memory, on a virtual clock: the real controller against the site, through the block's bytes."""
+"""A scenario in memory on a virtual clock: the real controller against the site, by the block's bytes."""
 
 from collections.abc import Iterator
 
@@ -57,23 +57,3 @@ class Trial:
         while (now := self.site.plant.time) < end - 1e-6:
             if report := self.cycle():
                 yield now, report
-
-
-class Twin:
-    """The same plant and faults under local control alone."""
-
-    def __init__(self, scenario: Scenario, pressure: float | None = None, throttling: bool = False) -> None:
-        self.site = Site(scenario, pressure, throttling)
-        self.tally = Tally(self.site)
-        self._step = min(max(scenario.station.settings.cycle, 1.0), 10.0)
-
-    def run(self, until: float) -> None:
-        while (left := until - self.site.plant.time) > 1e-6:
-            seconds = min(self._step, left)
-            self.site.step(self.site.silence, seconds, refresh=False)
-            self.tally.note(seconds)
-
-    def energy_for(self, volume: float) -> float:
-        """Its energy, scaled to the water that the other plant delivered."""
-        plant = self.site.plant
-        return plant.energy * volume / plant.volume if plant.volume else plant.energy

@@ -10,16 +10,33 @@ import typer
 
 from controller.cli.blade_angle import blade_angle
 from controller.cli.check import check
+from controller.cli.demo import demo
 from controller.cli.export import export
 from controller.cli.fleet import fleet
 from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.cli.plc_block import plc_block
 from controller.cli.predict import predict
+from controller.cli.run import run
+from controller.cli.scenario import scenario
+from controller.cli.simulate import simulate
 from controller.errors import InputError, PumpwrightError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (init, check, plc_block, plan, predict, blade_angle, export, fleet):
+for command in (
+    demo,
+    init,
+    check,
+    run,
+    simulate,
+    scenario,
+    plc_block,
+    plan,
+    predict,
+    blade_angle,
+    export,
+    fleet,
+):
     app.command()(command)
 
 

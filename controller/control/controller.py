@@ -46,6 +46,7 @@ class Controller:
         self._lineup = Lineup(works, settings, self._roster)
         self._steering = Steering(works, settings, self._roster, self._lineup, Wording(works, units))
         self._beat: int | None = None
+        self._echo = 0
         self._stepped = self._refreshed = self._commanded = -math.inf
         self._sent: tuple[PumpCommand, ...] | None = None  # the last active command
         self._report: Report | None = None
@@ -93,6 +94,15 @@ class Controller:
             )
         events += alarms.clear(now, elapsed)
         return self._reported(snapshot, orders, fresh, seen, duty, points, command, events)
+
+    def release(self, why: str) -> Report:
+        """The last report of a daemon that is going away. Its command clears active."""
+        last = self._report
+        assert last is not None
+        command = Command(False, False, self._echo, self._sent) if self._sent else None
+        state = "standby" if self._authority.active else self._authority.state
+        event = Event("state", f"{why}; the PLC's local control runs the station", state)
+        return last._replace(state=state, command=command, alarms=self._alarms.alarms, events=(event,))
 
     def _check_link(self, snapshot: Snapshot, conditions: Conditions, now: float) -> bool:
         """Whether the snapshot is news from a PLC that is alive."""
@@ -240,7 +250,8 @@ class Controller:
                 self._lineup.shadow(snapshot.pumps, now)
                 pumps = self._lineup.commands()
         self._sent, self._commanded = pumps if authority.active else None, now
-        return Command(authority.active, bool(self._alarms.alarms), snapshot.beat or 0, pumps)
+        self._echo = snapshot.beat or 0
+        return Command(authority.active, bool(self._alarms.alarms), self._echo, pumps)
 
     def _reported(
         self,

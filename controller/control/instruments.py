@@ -55,7 +55,9 @@ class Instruments:
         self._setpoints = target.allowed if target and target.from_setpoint else None
         tank = works.storage is not None and works.storage.side == "discharge"
         curve = "discharge_head" in settings.absent or (target is not None and target.kind == "system_curve")
-        self._needs_discharge_level = "discharge_level" not in settings.absent and (tank or curve)
+        self._uses_discharge_level = "discharge_level" not in settings.absent and (tank or curve)
+        # The block has one bit for "bad" and "not fitted". A level never yet seen is taken as not fitted.
+        self._needs_discharge_level = tank or (works.system is not None and works.system.static_head is None)
         self._last: Measured | None = None
         self.readings: dict[str, Reading] = {}
         self.head_factor, self._samples = 1.0, 0
@@ -75,7 +77,9 @@ class Instruments:
         """None if control cannot go on from these readings; `conditions` then says why."""
         last = self._last
         readings = self.readings = self._plausibility.screened(snapshot, now, last.flow if last else 0.0)
-        needed = ["suction_level", *["discharge_level"] * self._needs_discharge_level]
+        self._needs_discharge_level |= readings["discharge_level"].quality == "good"
+        both_levels = self._uses_discharge_level and self._needs_discharge_level
+        needed = ["suction_level", *["discharge_level"] * both_levels]
         if self._setpoints and needs_setpoint:
             needed.append("setpoint")
             value = readings["setpoint"].value

@@ -78,7 +78,7 @@ class _Table:
         stretch, keep = 1 + wear.flow / 100, sheet.efficiency >= 0.05
         flow, head = sheet.flow[keep] * stretch, sheet.head[keep] * (1 + wear.head / 100)
         efficiency = sheet.efficiency[keep] * (1 + wear.efficiency / 100)
-        best, peak, *band = sheet.marks.tolist()
+        best, peak, *band = map(float, sheet.marks)
         self.best_flow, self.band = best * stretch, (band[0] * stretch, band[1] * stretch)
         self.best_efficiency = peak * (1 + wear.efficiency / 100)
         shaft = SPECIFIC_WEIGHT * flow * head / efficiency
@@ -111,7 +111,7 @@ class CurveImpeller:
         self._motor: list[float] = np.maximum(_shape(model.motor.efficiency)(loads) / 100, 0.05).tolist()
         drive = _shape(pump.drive.efficiency)(loads) / 100 if pump.drive else np.ones_like(loads)
         self._drive: list[float] = np.maximum(drive, 0.05).tolist()
-        self._table = lru_cache(maxsize=256)(self._tabulate)
+        self._table: Callable[[float], _Table] = lru_cache(maxsize=256)(self._tabulate)
 
     def _tabulate(self, blade: float) -> _Table:
         sheet = self._sheets[0]

@@ -99,8 +99,8 @@ class Plant:
         suction = source.level if isinstance(source, Basin) else source(0.0)
 
         system = station.system
-        static = next((h for h in (spec.static_head, system and system.static_head) if h is not None), None)
-        friction = next((r for r in (spec.resistance, system and system.resistance) if r is not None), None)
+        static = system.static_head if system and spec.static_head is None else spec.static_head
+        friction = system.resistance if system and spec.resistance is None else spec.resistance
         head = self._value - suction if self.aim == "pressure" and self._value else self._pump_head
         top = suction + 0.85 * head if static is None else static * units.head
         resistance = 0.15 * head / self.capacity**2 if friction is None else friction * units.resistance

@@ -1,0 +1,101 @@
+"""The cycle, and nothing else."""
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Protocol
+
+import structlog
+
+from controller.control.controller import Controller
+from controller.control.report import Event, Report
+from controller.errors import InputError
+from controller.field.station_link import open_field
+from controller.history.state_file import StateFile
+from controller.station.load import Station
+from controller.telemetry.reporter import Reporter, check_secrets
+
+_SAVE_EVERY = 300.0
+_WAIT_SHARE, _LEAST_WAIT = 0.45, 0.1  # for the read, and again for the write
+log = structlog.get_logger()
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds that never jump."""
+
+    def utc(self) -> float:
+        """Only to stamp records with. Nothing is decided by it."""
+
+
+def check_runnable(station: Station) -> None:
+    """Everything that can be refused before anything is opened or closed."""
+    if station.wiring.lead is None:
+        raise InputError(station.document.say((), "has nothing to read. Add devices, and block or signals."))
+    if station.settings.target and station.settings.target.kind == "schedule":
+        mend = "this release cannot run a schedule target. Use level."
+        raise InputError(station.document.say(("control", "target", "kind"), mend))
+    check_secrets(station)
+
+
+class Daemon:
+    def __init__(self, station: Station, state_dir: Path, clock: Clock) -> None:
+        check_runnable(station)
+        self.station, self._clock = station, clock
+        self._wait = max(_WAIT_SHARE * station.settings.cycle, _LEAST_WAIT)
+        self._controller = Controller(station.works, station.settings, station.units, station.wiring.lead)
+        self._report: Report | None = None
+        self._notes: list[Event] = []
+        self._saved = -math.inf
+        self.due = clock.now()
+        with ExitStack() as opened:
+            self._state = StateFile(state_dir, station.name)
+            if recalled := self._state.recall(clock.now()):
+                self._controller.recall(*recalled)
+            opened.callback(self._state.close)
+            self._reporter = Reporter(station, state_dir, clock.now)
+            opened.callback(self._reporter.close)
+            self._field, self._writer = open_field(station, clock.now)  # no writer exists in advise mode
+            opened.callback(self._field.close)
+            self._opened = opened.pop_all()
+
+    def cycle(self) -> Report:
+        """Afterwards, `due` is when the next one should begin."""
+        orders = self._reporter.orders()
+        if trouble := self._state.trouble:
+            orders = orders._replace(troubles={**orders.troubles, "state_not_saved": trouble})
+        snapshot = self._field.read(self._wait)
+        now = self._clock.now()
+        report = self._controller.step(snapshot, orders, now)
+        if report.command and self._writer:
+            self._writer.write(report.command, self._wait)
+        self._record(report, now)
+        # A late cycle is not made up for: a burst of commands would be no use to the PLC.
+        self.due = max(self.due + self.station.settings.cycle, self._clock.now())
+        return report
+
+    def note(self, text: str) -> None:
+        """An event for the next cycle's record."""
+        self._notes.append(Event("note", text))
+
+    def _record(self, report: Report, now: float) -> None:
+        if self._notes:
+            report, self._notes = report._replace(events=(*self._notes, *report.events)), []
+        self._report = report
+        if report.events or now - self._saved >= _SAVE_EVERY:
+            self._state.save(self._controller.memory(now), now)
+            self._saved = now
+        self._reporter.record(report, self._clock.utc())
+        for kind, text, subject, action in report.events:
+            say = log.warning if kind == "alarm_raised" else log.info
+            say(kind, **{k: v for k, v in (("subject", subject), ("text", text), ("action", action)) if v})
+
+    def close(self, why: str) -> None:
+        """Hands the station back at once, so that the PLC need not wait for its timeout."""
+        with self._opened:
+            if self._report is None:
+                return
+            last = self._controller.release(why)
+            if last.command and self._writer and not self._writer.write(last.command, 1.0):
+                log.warning("hand_back_unconfirmed", text="the PLC will take over when its timeout runs out")
+            self._record(last, self._clock.now())

@@ -1,0 +1,96 @@
+"""Station M's day in two minutes: the real daemon, over real sockets, on a faster clock."""
+
+import socket
+import tempfile
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from controller.control.report import Report
+from controller.daemon import Daemon
+from controller.errors import PumpwrightError
+from controller.station.document import Document
+from controller.station.load import build_station
+from simulator.baselines import Baselines
+from simulator.scenario import examples, read_scenario
+from simulator.servers import LOOPBACK
+from simulator.serving import Served
+from simulator.site import Site
+from simulator.tally import Tally
+
+DAY_IN = 120.0  # real seconds
+
+
+class Demo:
+    """Also the daemon's clock. The plant moves only between cycles, so a slow computer changes nothing."""
+
+    def __init__(self) -> None:
+        folder = examples()
+        self.scenario = read_scenario(folder / "m-station.yaml", folder / "scenarios" / "m-station.yaml")
+        self.site, self.baselines = Site(self.scenario), Baselines(self.scenario)
+        self.tally = Tally(self.site)
+        self.cycles = 0
+        self.broker: str | None = None
+        self._midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
+
+    def now(self) -> float:
+        return self.site.plant.time
+
+    def utc(self) -> float:
+        return self._midnight + self.now()
+
+    def __enter__(self) -> Self:
+        """Every port is a free one, so the demo cannot reach a real PLC or broker on this computer."""
+        station = self.scenario.station
+        with ExitStack() as stack:
+            self.broker = _embedded_broker(stack)
+            self._served = stack.enter_context(Served(station, ports={"plc": 0}))
+            self._served.publish(self.site.status)
+            self.plc = f"{LOOPBACK}:{self._served.ports['plc']}"
+            wiring = {
+                "devices": {"plc": {"port": str(self._served.ports["plc"])}},
+                "mqtt": {"brokers": [self.broker]} if self.broker else None,
+            }
+            wired = build_station(station.document.overlaid(Document(Path("demo"), {"it": wiring}), "it"))
+            state_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpwright-demo-")))
+            self._daemon = Daemon(wired, state_dir, self)
+            stack.callback(self._daemon.close, "the demo is over")
+            self._stack, self._began = stack.pop_all(), time.monotonic()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def due(self) -> float:
+        """Of the next cycle, by time.monotonic."""
+        return self._began + self.now() * DAY_IN / self.scenario.spec.duration
+
+    def cycle(self) -> Report:
+        report, seconds = self._daemon.cycle(), self.scenario.station.settings.cycle
+        self.site.step(self._served.command(), seconds)
+        self._served.publish(self.site.status)
+        self.tally.note(seconds)
+        self.baselines.run(self.now())
+        self.cycles += 1
+        return report
+
+    def summary(self) -> dict[str, Any]:
+        return self.baselines.summary(self.tally, self.cycles) | {"broker": self.broker}
+
+
+def _embedded_broker(stack: ExitStack) -> str | None:
+    try:
+        from iotcore import Broker
+    except ImportError:
+        return None
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        port = probe.getsockname()[1]
+    try:
+        stack.enter_context(Broker(port=port, listen=LOOPBACK))
+    except (RuntimeError, OSError) as error:
+        raise PumpwrightError(f"the demo's broker did not start ({error}). Run the demo again.") from None
+    return f"mqtt://{LOOPBACK}:{port}"
