@@ -64,6 +64,8 @@ def plan(
             duty = _flow_on_curve(station, curve, at_head)
         elif objective == "power" or not curve.resistance:
             at_head = curve.head(duty or 0.0)
+    elif discharge_level is not None:
+        raise InputError("the head is given, so the discharge level has no use. Leave one of them out.")
     found = request.solve(objective, duty, at_head, curve)
 
     pools = _si("lift", lift, units.head, least=0)
@@ -72,7 +74,7 @@ def plan(
     record = plan_record(station, found)
     record["chain"] = chain_record(found.points, found.head, pools)
     if runner_up and objective == "power" and found.status == "optimal":
-        second = request.planner(found.head).runner_up(found)
+        second = request.planner(found.head).runner_up(found, duty or 0.0)
         record["runner_up"] = second and plan_record(station, second)
         record["finished"] &= second is not None or not request.expired()
     return record

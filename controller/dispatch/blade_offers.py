@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.dispatch.offers import SAMPLES, Offer, Terms, curve_offers, dips
 from controller.hydraulics.curve_unit import CurveUnit
-from controller.hydraulics.curves import Array, Span
+from controller.hydraulics.curves import Array, Curve, Span
 from controller.hydraulics.point import PumpPoint
 
 _ANGLES_TRIED = 25  # from one listed angle to the next
@@ -95,12 +95,29 @@ def _cheapest(rows: list[Row], offer_at: Callable[[float], Offer | None], terms:
         offer = offer_at(angle) or min(rows, key=lambda row: abs(row[0] - angle))[1]
         return offer.settle(min(max(flow, offer.low), offer.high))
 
+    flows, costs, error = _sampled(lambda flows: best(flows)[0], low, high, terms.in_band)
+    return Offer(flows, costs, settle, error=error + (_ANGLE_SLACK if wide else 0.0))
+
+
+def _sampled(cost_at: Curve, low: float, high: float, in_band: bool) -> tuple[Array, Array, float]:
+    """Flows, costs and their error. Samples crowd the corners, where another limit or the band takes over."""
+
+    def scaled(amounts: Array, costs: Array) -> Array:
+        return amounts / costs if in_band else amounts
+
     flows = np.linspace(low, high, _FINER * (SAMPLES - 1) + 1)
-    costs = best(flows)[0]
-    # The envelope has corners where another limit takes over, so the finer samples are kept around those.
-    scale = costs if terms.in_band else np.ones_like(costs)
-    astray = np.abs(np.interp(flows, flows[::_FINER], costs[::_FINER]) - costs) > _CORNER * scale
+    costs = cost_at(flows)
+    misses = np.abs(np.interp(flows, flows[::_FINER], costs[::_FINER]) - costs)
+    astray = scaled(misses, costs) > _CORNER
     kept = np.append(astray[:-1].reshape(-1, _FINER).any(axis=1).repeat(_FINER), True)
     kept[::_FINER] = True
-    error = _CORNER + max(float((dips(flows, costs) / scale[1:-1]).max()), 0.0)
-    return Offer(flows[kept], costs[kept], settle, error=error + (_ANGLE_SLACK if wide else 0.0))
+
+    sharp = (scaled(dips(flows, costs), costs[1:-1]) > _ANGLE_SLACK).nonzero()[0]
+    if len(sharp):
+        places = np.union1d(sharp, sharp + 1)
+        kept[places] = kept[places + 1] = True
+        added = np.linspace(flows[places], flows[places + 1], _FINER + 1)[1:-1].ravel()
+        order = np.append(flows, added).argsort()
+        flows, costs = np.append(flows, added)[order], np.append(costs, cost_at(added))[order]
+        kept = np.append(kept, np.ones(len(added), dtype=bool))[order]
+    return flows[kept], costs[kept], _CORNER + max(float(scaled(dips(flows, costs), costs[1:-1]).max()), 0.0)

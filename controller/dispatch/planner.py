@@ -157,7 +157,7 @@ class Planner:
         bound = min(max(outcome.bound, 0.0) * (1 - self._sampling_error()), power)
         return self._plan("optimal", points, Bound("power", bound, 1 - bound / power if power else 0.0))
 
-    def runner_up(self, plan: Plan) -> Plan | None:
+    def runner_up(self, plan: Plan, flow: float) -> Plan | None:
         """The best in-band plan for the same flow with other pumps or blade steps; twins do not count."""
         pumps = self.works.pumps
 
@@ -170,7 +170,7 @@ class Planner:
         def same(slots: list[Slot], offers: list[Offer]) -> bool:
             return Counter(step(s.pump, o.step) for s, o in zip(slots, offers, strict=True)) == winner
 
-        return self.in_band(plan.flow, same)
+        return self.in_band(flow, same)
 
     def _least_outside(self, goal: Goal) -> Plan | None:
         outcome = self._search(False, goal, _DISTANCE_PRICES / self._typical_flow, (0.0, 2e-3 * _TIE_BREAK))
@@ -225,7 +225,7 @@ class Planner:
         reason = "more than the pumps can give within their limits at this head"
         return replace(plan, status="unreachable", reason=reason) if plan.points else plan
 
-    def least_energy(self, at_least: float = 0.0) -> Plan:
+    def least_energy(self, at_least: float = 0.0, at_most: float = math.inf) -> Plan:
         """The least energy per m³ (Dinkelbach): each round prices flow at the best ratio so far."""
         offers = [offer for slot in self.slots(True) for offer in slot.offers]
         floor = max(at_least, min([offer.low for offer in offers], default=1e-9 * self._typical_flow))
@@ -233,8 +233,8 @@ class Planner:
         ratio = 0.999 * min([float((offer.costs / offer.flows).min()) for offer in offers], default=1.0)
         best, best_ratio, bound = None, math.inf, ratio
         while offers:
-            goal = Goal(floor, math.inf, flow_weight=-ratio, slack=_FLOW_SLACK * at_least)
-            prices = np.append(np.maximum(_POWER_PRICES * (SPECIFIC_WEIGHT * self.head) - ratio, 0.0), 0.0)
+            goal = Goal(floor, at_most, flow_weight=-ratio, slack=_FLOW_SLACK * at_least)
+            prices = np.append(_POWER_PRICES * (SPECIFIC_WEIGHT * self.head) - ratio, 0.0)
             outcome = self._search(True, goal, prices, (0.0, _TOLERANCE * ratio * floor))
             if outcome.choices is None:
                 break
@@ -244,7 +244,7 @@ class Planner:
                 break
             best, best_ratio = outcome, ratio
         if best is None:
-            goal = Goal(max(at_least, 1e-9 * self._typical_flow), math.inf, slack=_FLOW_SLACK * at_least)
+            goal = Goal(max(at_least, 1e-9 * self._typical_flow), at_most, slack=_FLOW_SLACK * at_least)
             return self._least_outside(goal) or self._falling_short()
         points = _settle(best)
         energy = sum([p.power for p in points.values()]) / sum([p.flow for p in points.values()])

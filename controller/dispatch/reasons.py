@@ -60,6 +60,8 @@ def reason_on_curve(planner: Planner, plan: Plan, most_flow: bool) -> str:
 
 def reason(planner: Planner, plan: Plan, objective: str, flow: float | None, units: Units) -> str:
     """For a plan that is not optimal."""
+    if not plan.finished:
+        return "the time limit ended the search before a better plan was found"
     if not plan.points:
         return _nothing_runs(planner, units)
     if plan.status == "unreachable":

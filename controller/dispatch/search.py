@@ -64,8 +64,19 @@ class Search:
         self._best: list[Choice] | None = None
         self._best_value = math.inf
         self._cutoff = _IMPOSSIBLE
-        self._tabulate(goal, prices)
-        self._plant_roots(counts)
+        if all([slot.forced and len(slot.offers) == 1 for slot in slots]):
+            self._plant_only_set(counts)
+        else:
+            self._tabulate(goal, prices)
+            self._plant_roots(counts)
+
+    def _plant_only_set(self, counts: Counts) -> None:
+        """The usual cycle of the daemon: the pumps are given, and only the flow is left to share."""
+        if counts.least <= len(self._slots) <= counts.most and self._drives <= counts.drives:
+            chosen: Chosen = None
+            for slot in self._slots:
+                chosen = (slot, slot.offers[0], chosen)
+            self._heap = [(-math.inf, next(self._order), self._complete, chosen)]
 
     def _tabulate(self, goal: Goal, prices: Array) -> None:
         low, high = goal.low - goal.slack, goal.high + goal.slack

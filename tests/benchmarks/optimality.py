@@ -7,7 +7,7 @@ import sys
 from collections import defaultdict
 
 from controller.cli.output import with_progress
-from tests.support.cross_check import judge, judge_pair
+from tests.support.cross_check import judge, judge_pair, judge_twins
 
 
 def report(title, verdicts):
@@ -32,7 +32,8 @@ def report(title, verdicts):
 def main(stations):
     faults = 0
     for title, count, check in (
-        ("2-12 pumps, against SCIP", stations, judge),
+        ("2-12 unequal pumps, against SCIP", stations, judge),
+        ("equal pumps, some forced on or off, against SCIP", stations // 5, judge_twins),
         ("2 pumps by points or with continuous blades, against exhaustive search", stations // 5, judge_pair),
     ):
         if count:

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controller import api
 from tests.support import rivals, scip, textbook
 from tests.support.files import station_of
-from tests.support.random_stations import ALGEBRAIC, LEVEL, TABULATED, random_duty, random_station
+from tests.support.random_stations import ALGEBRAIC, LEVEL, TABULATED, random_duty, random_station, with_twins
 
 _POINTS = 160
 _ANY_FLOW = 1e4
@@ -32,8 +34,14 @@ class _Trial:
         self.faults, self.gaps, self.comparisons, self._tables = [], [], [], {}
 
     def plan(self, head, flow=None, objective="power"):
-        plan = api.plan(self.station, flow=flow, head=head, level=LEVEL, objective=objective)
-        self.faults += textbook.breaches(self.data, plan, flow, LEVEL)
+        forced = {way: [pump.name for pump in self.pumps if pump.forced == way] for way in ("on", "off")}
+        plan = api.plan(
+            self.station, flow=flow, head=head, level=LEVEL, objective=objective, time_limit=60, **forced
+        )
+        self.faults += textbook.breaches(self.data, plan, flow if objective == "power" else None, LEVEL)
+        running = {row["name"] for row in plan["pumps"] if row["running"]}
+        if running and (running & set(forced["off"]) or set(forced["on"]) - running):
+            self.faults.append("a forced pump")
         self.faults += [f"gap, for {objective}"] * (plan["gap"] > 0.1)
         self.gaps.append(plan["gap"])
         return plan
@@ -43,14 +51,16 @@ class _Trial:
             self._tables[head, in_band] = [p.stretches(head, LEVEL, _POINTS, in_band) for p in self.pumps]
         return scip.on_tables(self.data, self.pumps, self._tables[head, in_band], flows, weights)
 
-    def compare(self, question, answer, own, bound, scale=None):
+    def compare(self, question, answer, own, bound, scale=None, rounding=5e-6):
         """All three figures are the smaller the better."""
         excess = None
         if answer.value is not None:
             scale = scale or abs(answer.value)
             excess = float(100 * (own - answer.value) / scale)
             self.faults += [f"{question}: above the second solver"] * (excess > 0.01)
-            self.faults += [f"{question}: a plan beats the bound"] * bool(bound > answer.value + 5e-6 * scale)
+            self.faults += [f"{question}: a plan beats the bound"] * bool(
+                bound > answer.value + rounding * scale
+            )
         self.comparisons.append(Comparison(question, excess, answer.proven))
 
     def least_power(self, flow, head):
@@ -72,7 +82,9 @@ class _Trial:
         if status == "optimal":
             self.compare("least power", answer, plan["power"], bound)
         elif status == "out_of_band":
-            self.compare("least band distance", answer, self._band_distance(plan), bound / 100, scale=1)
+            # The product finds each best-efficiency flow, and so each band, on a grid.
+            rounding = 5e-5 * sum(row["running"] for row in plan["pumps"])
+            self.compare("least band distance", answer, self._band_distance(plan), bound / 100, 1, rounding)
         elif status == "surplus":
             self.compare("least surplus", answer, plan["flow"], bound)
         else:
@@ -93,10 +105,7 @@ class _Trial:
 
     def least_energy(self, head, at_least):
         """With flow priced at the plan's own power per flow, no other plan may show a profit."""
-        plan = api.plan(self.station, flow=at_least, head=head, level=LEVEL, objective="efficiency")
-        self.faults += textbook.breaches(self.data, plan, None, LEVEL)
-        self.faults += ["gap, for efficiency"] * (plan["gap"] > 0.1)
-        self.gaps.append(plan["gap"])
+        plan = self.plan(head, at_least, "efficiency")
         price = plan["power"] / plan["flow"] if plan["status"] == "optimal" else 0
         answer = self.ask(head, True, (at_least, _ANY_FLOW), (-price, 1, 0))
         if price:
@@ -110,8 +119,20 @@ class _Trial:
 
 
 def judge(seed, count=None):
+    return _every_question(_Trial(random_station(seed, count, _KINDS[seed % 3])), seed)
+
+
+def judge_twins(seed):
+    """Groups of equal pumps, some of them forced on or out of service."""
+    trial = _Trial(with_twins(random_station(seed, 1 + seed % 3), seed))
+    rng = np.random.default_rng([seed, 3])
+    for pump in trial.pumps:
+        pump.forced = rng.choice([None, "on", "off"], p=[0.76, 0.12, 0.12])
+    return _every_question(trial, seed)
+
+
+def _every_question(trial, seed):
     """A duty that can be met in band, a duty anywhere, the least energy and the most flow, against SCIP."""
-    trial = _Trial(random_station(seed, count, _KINDS[seed % 3]))
     flow, head = random_duty(trial.data, seed)
     trial.least_power(flow, head)
     trial.least_energy(head, 0.8 * flow)

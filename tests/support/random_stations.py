@@ -103,6 +103,18 @@ def random_station(seed, count=None, kinds=ALGEBRAIC, plain=False):
     return station
 
 
+def with_twins(station, seed):
+    """Each pump one to four times over."""
+    rng = np.random.default_rng([seed, 2])
+    pumps = {
+        f"{name}-{n}": dict(pump)
+        for name, pump in station["pumps"].items()
+        for n in range(rng.integers(1, 5))
+    }
+    most = {"max_running": int(rng.integers(2, 13)), "max_drives": int(rng.integers(1, 13))}
+    return station | {"pumps": pumps, "limits": {key: min(n, len(pumps)) for key, n in most.items()}}
+
+
 def random_duty(station, seed, anywhere=False):
     """The flow of a random set of pumps at random points in band; or any flow at all."""
     rng = np.random.default_rng([seed, 1])

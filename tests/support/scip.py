@@ -31,9 +31,10 @@ def _keep_limits(model, station, pumps, ways):
     """`ways` holds, for each pump, the binaries of its ways to run."""
     limits, running = station.get("limits", {}), [quicksum(own) for own in ways]
     for place, runs in enumerate(running):
-        model.addCons(runs <= 1)
-        if place and pumps[place - 1].spec == pumps[place].spec:  # spares it the orderings of equal pumps
-            model.addCons(runs <= running[place - 1])
+        pump, before = pumps[place], pumps[place - 1]
+        model.addCons((runs <= int(pump.forced != "off")) >= int(pump.forced == "on"))
+        if place and (before.spec, before.forced) == (pump.spec, pump.forced):
+            model.addCons(runs <= running[place - 1])  # spares it the orderings of equal pumps
     drives = [runs for pump, runs in zip(pumps, running, strict=True) if pump.drive]
     model.addCons(quicksum(running) <= limits.get("max_running", 999))
     model.addCons(quicksum(running) >= max(limits.get("min_running", 0), 1))

@@ -81,6 +81,7 @@ class Pump:
         self.model = station["models"][self.spec["model"]]
         self.drive, self.loss = self.spec.get("drive"), self.spec.get("branch_loss", 0)
         self.surface = self.model.get("surface")
+        self.forced = None  # or "on" or "off"
         listed = {} if self.surface else self.model.get("blades", {None: self.model})
         self.listed = {angle: Curves(spec, self.model.get("band")) for angle, spec in listed.items()}
         edges = [1, 1]
@@ -163,18 +164,20 @@ class Pump:
         return np.concatenate([self.sweep(*way, head, level, count, in_band) for way in ways], axis=1)
 
     def stretches(self, head, level, count, in_band=True):
-        """Unbroken runs of flow, power and band distance, each followed right up to the limit that ends it."""
-        if self.spec.get("blade") == "continuous" and not self.drive:
+        """Unbroken runs of flow, power and band distance, each followed up to the limit that ends it."""
 
-            def turned(angles):
-                rows, allowed = np.zeros((5, len(angles))), np.zeros(len(angles), bool)
-                for place, c in enumerate(map(self.curves, angles)):
-                    if len(x := self.grid(c, (1, 1), head, 1, in_band)):
-                        rows[:, place], allowed[place] = self.at(c, x[0], head, level)
-                return rows, allowed
+        def turned(angles):
+            rows, allowed = np.zeros((5, len(angles))), np.zeros(len(angles), bool)
+            for place, c in enumerate(map(self.curves, angles)):
+                if len(x := self.grid(c, (1, 1), head, 1, in_band)):
+                    rows[:, place], allowed[place] = self.at(c, x[0], head, level)
+            return rows, allowed
 
-            return _runs(turned, np.array(self.angles(between=count // 4)))
         found = []
+        if self.spec.get("blade") == "continuous":
+            found += _runs(turned, np.array(self.angles(between=count // 4)))
+            if not self.drive:
+                return found
         for angle, speeds in itertools.product(self.angles(between=5), self.speed_ranges):
             c = None if self.surface else self.curves(angle)
             grid = self.grid(c, speeds, head, count, in_band)
