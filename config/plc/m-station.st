@@ -133,6 +133,7 @@ VAR
     last_beat : WORD; (* of the last whole command, accepted or not *)
     accepted : WORD; (* the beat of the last one accepted *)
     fresh_beats : INT; (* since the start, counted up to two *)
+    refreshes : DINT; (* since the start, counted up to the timeout *)
     age : DINT; (* in calls, of the status that the held command was computed from *)
     engaged : BOOL;
     held_owner : WORD;
@@ -172,6 +173,7 @@ IF restart OR NOT started THEN
     started := TRUE;
     engaged := FALSE;
     fresh_beats := 0;
+    refreshes := 0;
     last_beat := new_beat;
     accepted := WORD#16#0000;
     held_flags := WORD#16#0000;
@@ -188,7 +190,7 @@ IF new_beat = new_beat_again THEN
         last_beat := new_beat;
         echo_age := (status_beat + 65537 - DWORD_TO_DINT(WORD_TO_DWORD(new_echo))) MOD 65536;
         fresh := new_signature = WORD#16#BDFD AND new_owner <> WORD#16#0000
-            AND echo_age >= 1 AND echo_age <= 150
+            AND echo_age >= 1 AND echo_age <= refreshes
             AND (new_owner = held_owner OR NOT engaged);
     END_IF;
     (* A cleared active is accepted from anyone, however old. *)
@@ -228,6 +230,10 @@ FOR n := 1 TO 5 DO
         orders[n].blade := pumps[n].blade;
     END_IF;
 END_FOR;
+
+IF refreshes < 150 THEN
+    refreshes := refreshes + 1;
+END_IF;
 
 (* The last beat is written first and the first beat last, so that a reader notices a refresh half done. *)
 status_beat := (status_beat + 1) MOD 65536;

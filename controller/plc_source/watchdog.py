@@ -70,6 +70,7 @@ def declarations(design: Design, pump: str, order: str, copy: str) -> dict[str, 
             Variable("last_beat", "WORD", "of the last whole command, accepted or not"),
             Variable("accepted", "WORD", "the beat of the last one accepted"),
             Variable("fresh_beats", "INT", "since the start, counted up to two"),
+            Variable("refreshes", "DINT", "since the start, counted up to the timeout"),
             Variable("age", "DINT", "in calls, of the status that the held command was computed from"),
             Variable("engaged", "BOOL"),
             Variable("held_owner", "WORD"),
@@ -126,6 +127,7 @@ IF #restart OR NOT #started THEN
     #started := TRUE;
     #engaged := FALSE;
     #fresh_beats := 0;
+    #refreshes := 0;
     #last_beat := #new_beat;
     #accepted := {word(0)};
     #held_flags := {word(0)};
@@ -142,7 +144,7 @@ IF #new_beat = #new_beat_again THEN
         #last_beat := #new_beat;
         #echo_age := (#status_beat + 65537 - DWORD_TO_DINT(WORD_TO_DWORD(#new_echo))) MOD 65536;
         #fresh := #new_signature = {word(design.signature)} AND #new_owner <> {word(0)}
-            AND #echo_age >= 1 AND #echo_age <= {timeout}
+            AND #echo_age >= 1 AND #echo_age <= #refreshes
             AND (#new_owner = #held_owner OR NOT #engaged);
     END_IF;
     (* A cleared active is accepted from anyone, however old. *)
@@ -197,6 +199,10 @@ def _refresh(design: Design, status: str) -> str:
     bad = [(1 << bit, f"NOT #{name}_ok") for bit, name in enumerate(layout.READINGS)]
     flags = [(1 << bit, f"#pumps[#n].{name}") for bit, name in enumerate(layout.PUMP_FLAGS)]
     return f"""\
+IF #refreshes < {design.timeout} THEN
+    #refreshes := #refreshes + 1;
+END_IF;
+
 (* The last beat is written first and the first beat last, so that a reader notices a refresh half done. *)
 #status_beat := (#status_beat + 1) MOD 65536;
 {status}.beat_again := DWORD_TO_WORD(DINT_TO_DWORD(#status_beat));

@@ -1,12 +1,14 @@
 """The generated source is run, and held to the contract. Offsets and bits here are written out on purpose."""
 
 import binascii
+import random
 import struct
 
 import pytest
 
 from controller.control.snapshot import Command, PumpCommand
 from controller.field.block import BlockCodec
+from simulator.plc.watchdog import Watchdog
 from tests.support.files import station_of
 from tests.support.plc_program import LANGUAGES, PlcProgram
 from tests.support.wired import block_station
@@ -62,6 +64,8 @@ def cold(request):
 
 @pytest.fixture
 def plc(cold):
+    for _ in range(TIMEOUT):
+        cold.scan()
     cold.send()
     assert cold.send()
     return cold
@@ -92,7 +96,7 @@ def test_a_command_left_over_from_before_a_restart_does_not_count(plc):
     plc.values["restart"] = True
     assert not plc.send()
     plc.values["restart"] = False
-    assert [plc.send(step=0), plc.send(), plc.send()] == [False, False, True]
+    assert [plc.send(step=0), plc.send(echo_age=2), plc.send(), plc.send()] == [False] * 3 + [True]
 
 
 @pytest.mark.parametrize("echo_age", [0, 5, TIMEOUT - 1])
@@ -222,3 +226,30 @@ def test_the_driver_and_the_source_understand_each_other(cold):
     snapshot = codec.snapshot(cold.status)
     assert (snapshot.link, snapshot.permit, snapshot.following, snapshot.plc_timeout) == ("up", True, True, 2)
     assert cold.values["orders"][2] == {"obey": True, "run": True, "speed": 87.5, "blade": 3.5}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_emulated_plc_decides_as_the_source_does(cold, seed):
+    """The two were written apart, so what is shown on the simulator holds for the source."""
+    chance, emulated, changes = random.Random(seed), Watchdog(SIGNATURE, 2, TIMEOUT / 10), 0
+    area = bytes(28)
+    emulated.scan(area, True, 0.1), emulated.refresh(0.1)
+    flaws = [{"flags": 0}, {"torn": 1}, {"signature": 1}, {"owner": 0}, {"owner": 8}, {"echo_age": -2}]
+    for scan in range(2, 1500):
+        talkative, before = scan // 50 % 3 != 2, cold.following
+        # In the very scan in which one owner lapses, only the emulated PLC would take on another.
+        if talkative and chance.random() < 0.3 and cold.values["age"] != TIMEOUT:
+            parts = {"speed": chance.randrange(10000), "echo_age": chance.choice([0, 0, 1, 18, 19, 20])}
+            cold.receive(area := cold.command(**parts | chance.choice(flaws + [{}] * 12)))
+        cold.values["permit"] = scan % 170 > 8
+        cold.values["restart"] = scan % 310 == 0
+        if cold.values["restart"]:
+            emulated.restart()
+        cold.scan()
+        assert emulated.scan(area, cold.values["permit"], scan / 10) == cold.following, scan
+        emulated.refresh(scan / 10)
+        if cold.following:
+            assert cold.speeds == pytest.approx([100 * order.speed for order in emulated.orders])
+            assert cold.word(6) == emulated.accepted
+        changes += cold.following != before
+    assert changes > 40
