@@ -1,24 +1,37 @@
-"""Numbers and times from a table's cells. What could be read two ways is refused, not guessed."""
+"""Numbers from a table's cells. What could be read two ways is refused, not guessed."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from datetime import datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
 
 from controller.errors import InputError
-from controller.history.tables import Column, Table
+from controller.history.sheets import TYPED
+from controller.history.tables import BETWEEN, BLOCK, Column, Table
+from controller.hydraulics.curves import Array
 from controller.units import spelling
 
-_NUMERIC = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+]?(?=[.,]*\d)[\d.,]+([eE][-+]?\d+)?")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?[^\d\s.,#].{0,12}")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_DATE = re.compile(r"(\d{1,4})[-./年] ?(\d{1,2})[-./月] ?(\d{1,4})日?\.?(?:[T, ]+(.*))?")
-_CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? ?([AP]M)? ?(Z|UTC|[-+]\d\d:?\d\d)?")
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_FLAGS = dict.fromkeys(("true", "on", "yes", "run", "running", "wahr", "ein", "运行"), 1.0)
+_FLAGS |= dict.fromkeys(("false", "off", "no", "stop", "stopped", "falsch", "aus", "停止"), 0.0)
+_OTHER_NAMES = {
+    "米": "m",
+    "立方米/小时": "m3/h",
+    "立方米/秒": "m3/s",
+    "千瓦": "kw",
+    "赫兹": "hz",
+    "1/min": "rpm",
+}
+_OTHER_NAMES |= {"cmh": "m3/h", "gal/min": "gpm", "feet": "ft", "barg": "bar", "psig": "psi", "mh2o": "m"}
 
 
 def _digits(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
+    text = unicodedata.normalize("NFKC", cell).strip("\x1a\0").strip().lstrip("'").replace("−", "-")
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
 
 
@@ -26,20 +39,24 @@ def decimal_mark(table: Table, columns: Iterable[Column], stated: str | None = N
     """From the first number that can be read only one way."""
     if stated:
         return "," if stated == "comma" else "."
-    doubtful = None
+    doubtful, thousands = None, set()
     for column in columns:
-        for row, cell in enumerate(column.cells):
-            text = _digits(cell) if isinstance(cell, str) else ""
-            marks = re.findall("[.,]", text) if _NUMERIC.fullmatch(text) else []
-            if not marks:
-                continue
-            if not _THOUSANDS[marks[-1]].fullmatch(text):
-                return str(marks[-1])
-            if len(marks) > 1:
-                return "," if marks[-1] == "." else "."
-            # Between commas or tabs, 1.234 is a decimal to everyone.
-            if marks[-1] == "," or table.separator == ";":
-                doubtful = doubtful or table.error(row, column, _two_ways(text))
+        for number, block in enumerate(column.blocks):
+            for row, cell in enumerate(block.split(BETWEEN) if "." in block or "," in block else ()):
+                text = _digits(cell)
+                marks = re.findall("[.,]", text) if _NUMERIC.fullmatch(text) else []
+                if not marks:
+                    continue
+                if not _THOUSANDS[marks[-1]].fullmatch(text):
+                    return str(marks[-1])
+                if len(marks) > 1:
+                    return "," if marks[-1] == "." else "."
+                # Between commas or tabs, 1.234 is a decimal to everyone.
+                if marks[-1] == "," or table.separator == ";":
+                    doubtful = doubtful or table.error(number * BLOCK + row, column, _two_ways(text))
+                    thousands.add(text)
+            if len(thousands) > 10 * BLOCK:
+                break
     if doubtful:
         raise doubtful
     return "."
@@ -50,32 +67,55 @@ def _two_ways(text: str) -> str:
     return f"{text} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. {mend}"
 
 
-def numbers(table: Table, column: Column, mark: str) -> list[float]:
+@lru_cache(maxsize=256)
+def _number(cell: str, mark: str) -> float:
+    if cell.startswith(TYPED):
+        return float(cell[1:])
+    text, group = _digits(cell), "," if mark == "." else "."
+    if not _NUMERIC.fullmatch(text):
+        if _WITH_UNIT.fullmatch(text):
+            raise ValueError(f"{text!r} is more than a number. Put a unit in the header, not in each cell.")
+        return _FLAGS.get(text.lower(), math.nan)
+    whole, _, fraction = text.partition(mark)
+    if (group in whole and not _THOUSANDS[group].fullmatch(whole)) or re.search("[.,]", fraction):
+        raise ValueError(f"{text} does not use the decimal mark {mark!r} as the rest do. Mend it.")
+    return float(text.replace(group, "").replace(mark, "."))
+
+
+def numbers(table: Table, column: Column, mark: str) -> Array:
     """NaN for an empty cell or a word such as "Bad"."""
-    group = "," if mark == "." else "."
-    values = []
-    for row, cell in enumerate(column.cells):
-        if isinstance(cell, int | float):
-            values.append(float(cell))
-            continue
-        text = _digits(cell) if isinstance(cell, str) else ""
-        if not _NUMERIC.fullmatch(text):
-            values.append({"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}.get(text.lower(), math.nan))
-            continue
-        whole, _, fraction = text.partition(mark)
-        if (group in whole and not _THOUSANDS[group].fullmatch(whole)) or re.search("[.,]", fraction):
-            raise table.error(
-                row, column, f"{text} does not use the decimal mark {mark!r} as the rest do. Mend it."
-            )
-        values.append(float(text.replace(group, "").replace(mark, ".")))
+    values = np.empty(len(table.lines))
+    for start, block in zip(range(0, len(values), BLOCK), column.blocks, strict=True):
+        # Most cells need no more than float(), once it is sure to take the marks as the file means them.
+        simple = "_" not in block and (mark == "." or "." not in block)
+        cells = (block.replace(mark, ".").replace(TYPED, "") if simple else block).split(BETWEEN)
+        originals, read = block.split(BETWEEN), []
+        for cell in cells:
+            if simple:
+                try:
+                    read.append(float(cell))
+                    continue
+                except ValueError:
+                    pass
+            try:
+                read.append(_number(originals[len(read)], mark))
+            except ValueError as error:
+                raise table.error(start + len(read), column, str(error)) from None
+        values[start : start + BLOCK] = read
+    values[np.isinf(values)] = math.nan
     return values
+
+
+def named_unit(unit: str, sizes: Iterable[str]) -> str | None:
+    spelt = _OTHER_NAMES.get(spelling(unit), spelling(unit))
+    return next((name for name in sizes if spelling(name) == spelt), None)
 
 
 def header_unit(table: Table, column: Column, sizes: Mapping[str, float]) -> str | None:
     """The unit that the header or unit row names."""
     if not column.unit:
         return None
-    name = next((name for name in sizes if spelling(name) == spelling(column.unit)), None)
+    name = named_unit(column.unit, sizes)
     if name is None:
         raise InputError(
             f"{table.path}: {column.header}: unit {column.unit!r} is not one of {', '.join(sizes)}."
@@ -90,64 +130,9 @@ def quantities(table: Table, kinds: Mapping[str, tuple[Mapping[str, float], str]
     for key, column in table.columns.items():
         sizes, wanted = kinds[key]
         values = numbers(table, column, mark)
-        for row, value in enumerate(values):
-            if not math.isfinite(value):
-                raise table.error(
-                    row, column, f"{column.cells[row] or ''!r} is not a number. Mend or remove the row."
-                )
+        for row in np.flatnonzero(np.isnan(values))[:1].tolist():
+            mend = "is not a number. Mend or remove the row."
+            raise table.error(row, column, f"{column.cell(row)[:40]!r} {mend}")
         factor = sizes[header_unit(table, column, sizes) or wanted] / sizes[wanted]
-        found[key] = [value * factor for value in values]
+        found[key] = (values * factor).tolist()
     return found
-
-
-def times(table: Table, column: Column, order: str | None) -> list[datetime]:
-    texts = [
-        unicodedata.normalize("NFKC", c).strip().upper() if isinstance(c, str) else "" for c in column.cells
-    ]
-    dates = [_DATE.fullmatch(text) for text in texts]
-    year_last = [(row, date) for row, date in enumerate(dates) if date and len(date[1]) <= 2]
-    if year_last and order is None:
-        if any(int(date[1]) > 12 or f"{date[1]}.{date[2]}." in date[0] for _, date in year_last):
-            order = "day-first"
-        elif any(int(date[2]) > 12 for _, date in year_last):
-            order = "month-first"
-        else:
-            mend = "could be day first or month first. Set history.date_order in the station file."
-            raise table.error(year_last[0][0], column, f"{year_last[0][1][0]} {mend}")
-    moments = []
-    for row, (cell, text, date) in enumerate(zip(column.cells, texts, dates, strict=True)):
-        try:
-            moments.append(_moment(cell, text, date, order))
-        except (ValueError, OverflowError):
-            raise table.error(
-                row, column, f"{cell!r} is not a time. Write it like 2025-03-31 14:45."
-            ) from None
-    return moments
-
-
-def _moment(cell: object, text: str, date: re.Match[str] | None, order: str | None) -> datetime:
-    if isinstance(cell, int | float) or re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        days = float(str(cell).replace(",", "."))
-        if not 20_000 < days < 80_000:
-            raise ValueError
-        cell = _SPREADSHEET_EPOCH + timedelta(days=days)
-    if isinstance(cell, datetime):  # a spreadsheet's times are a few milliseconds off
-        return (cell + timedelta(seconds=0.5)).replace(microsecond=0)
-    if date is None:
-        return datetime.fromisoformat(text)
-    first, second, third = (int(part) for part in date.groups()[:3])
-    year, month, day = first, second, third
-    if len(date[1]) <= 2:
-        year = third + 2000 * (third < 100)
-        day, month = (first, second) if order == "day-first" else (second, first)
-    clock = _CLOCK.fullmatch(date[4] or "0:00")
-    if clock is None:
-        raise ValueError
-    hour = int(clock[1]) % 12 + 12 * (clock[4] == "PM") if clock[4] else int(clock[1])
-    seconds = float((clock[3] or "0").replace(",", "."))
-    if hour > 24 or int(clock[2]) > 59 or seconds >= 61:
-        raise ValueError
-    midnight = datetime.fromisoformat(
-        f"{year:04}-{month:02}-{day:02}T00:00{(clock[5] or '').replace('UTC', 'Z')}"
-    )
-    return midnight + timedelta(hours=hour, minutes=int(clock[2]), seconds=seconds)

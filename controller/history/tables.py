@@ -1,28 +1,35 @@
 """The one reader for tables that users bring: finds the wanted columns in CSV, TSV or xlsx."""
 
-import csv
-import io
 import itertools
 import re
-import unicodedata
-import warnings
-import zipfile
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from array import array
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from controller import units
 from controller.errors import InputError
+from controller.history.sheets import TYPED, Rows, Sheet, open_sheets, plain
 from controller.station.validation import likely
-from controller.text import read_bytes, unicode_text
 
-MAX_BYTES = 256 * 2**20
+MAX_CELLS = 50_000_000
+MAX_CHARACTERS = 500_000_000
+BETWEEN = "\x1f"
+BLOCK = 4096
 _TITLE_ROWS = 50
-_SEPARATORS = ",;\t|"
-# Only column names need decoding, so the code page that yields the wanted names is the right one.
-_CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "cp932", "big5", "cp850", "mac_roman")
-_UNIT_IN_HEADER = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
+_UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
+_UNIT_AT_END = re.compile(r"(.*?)(?: in |, ?| / | )(\S+)")
+_BARE_UNITS = {
+    units.spelling(unit)
+    for unit in (*units.FLOW, *units.HEAD, *units.POWER, *units.PRESSURE, "Hz", "rpm", "r/min", "%")
+}
 
-Row = Sequence[object]
+Names = str | tuple[str, ...]  # a column's name, or the names it may go by, the likeliest first
+Progress = Callable[[float], None]  # told the share done
+
+
+class MissingColumnError(InputError):
+    """No row at the top of the file has all the required names."""
 
 
 @dataclass
@@ -30,13 +37,20 @@ class Column:
     header: str
     position: int
     unit: str | None
-    cells: list[object]
+    # Each holds BLOCK cells, joined: a million strings of their own would take five times the memory.
+    blocks: list[str] = field(default_factory=list)
+
+    def cells(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(block.split(BETWEEN) for block in self.blocks)
+
+    def cell(self, row: int) -> str:
+        return self.blocks[row // BLOCK].split(BETWEEN)[row % BLOCK].removeprefix(TYPED)
 
 
 @dataclass
 class Table:
     path: Path
-    lines: list[int]
+    lines: Sequence[int]
     columns: dict[str, Column]
     separator: str | None  # None for a workbook
 
@@ -44,110 +58,150 @@ class Table:
         return InputError(f"{self.path}:{self.lines[row]}: {column.header}: {message}")
 
 
-def _plain(name: object) -> str:
-    text = unicodedata.normalize("NFKC", "" if name is None else str(name))
-    return " ".join(text.replace("_", " ").replace("\u200b", "").casefold().strip(" \"'").split())
+def choices(names: Names) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names
 
 
-def _find(path: Path, row: Row, wanted: Mapping[str, str]) -> dict[str, Column]:
-    headers = [_plain(cell) for cell in row]
-    split = [_UNIT_IN_HEADER.fullmatch(header) for header in headers]
+def _name_and_unit(header: str) -> tuple[str, str | None]:
+    if parts := _UNIT_IN_BRACKETS.fullmatch(header):
+        return parts[1], parts[2].strip(" -") or None
+    parts = _UNIT_AT_END.fullmatch(header)
+    return (parts[1], parts[2]) if parts and units.spelling(parts[2]) in _BARE_UNITS else (header, None)
+
+
+def find_columns(path: Path, row: Sequence[str], wanted: Mapping[str, Names]) -> dict[str, Column]:
+    """Case, spacing and a unit after the name do not matter."""
+    whole: dict[str, list[int]] = {}
+    bare: dict[str, list[int]] = {}
+    headers = [plain(cell[:200]).lstrip("#; ") for cell in row]
+    for position, header in enumerate(headers):
+        whole.setdefault(header, []).append(position)
+        bare.setdefault(_name_and_unit(header)[0], []).append(position)
     found = {}
-    for key, name in wanted.items():
-        matches = [i for i, header in enumerate(headers) if header == _plain(name)]
-        matches = matches or [i for i, parts in enumerate(split) if parts and parts[1] == _plain(name)]
-        if len(matches) > 1:
-            raise InputError(f"{path}: two columns are called {name!r}. Rename or remove one.")
-        if matches:
-            parts = split[matches[0]]
-            found[key] = Column(str(row[matches[0]]).strip(), matches[0], parts[2] if parts else None, [])
+    for key, names in wanted.items():
+        for name in choices(names):
+            matches = whole.get(sought := plain(name).lstrip("#; ")) or bare.get(sought, [])
+            if len(matches) > 1:
+                raise InputError(f"{path}: two columns are called {name!r}. Rename or remove one.")
+            if matches:
+                at = matches[0]
+                found[key] = Column(row[at].removeprefix(TYPED).strip(), at, _name_and_unit(headers[at])[1])
+                break
     return found
 
 
-def _text_layouts(path: Path, data: bytes) -> Iterator[tuple[str | None, Iterable[tuple[int, Row]]]]:
-    def rows(text: str, separator: str) -> Iterator[tuple[int, Row]]:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-        try:
-            for row in reader:
-                yield reader.line_num, row
-        except csv.Error as error:
-            raise InputError(
-                f"{path}:{reader.line_num}: not a table ({error}). Save it as CSV or xlsx."
-            ) from None
+def read_table(
+    path: Path,
+    wanted: Mapping[str, Names],
+    required: Collection[str],
+    *,
+    unnamed: Sequence[str] = (),
+    hints: Collection[str] = (),
+    progress: Progress | None = None,
+) -> Table:
+    """`wanted` gives each key's column name.
 
-    known = unicode_text(data)
-    for text in [known] if known is not None else (data.decode(page, "replace") for page in _CODE_PAGES):
-        for separator in _SEPARATORS:
-            yield separator, rows(text, separator)
-
-
-def _workbook_layouts(path: Path, data: bytes) -> Iterator[tuple[str | None, Iterable[tuple[int, Row]]]]:
-    import openpyxl  # kept out of the daemon
-
-    def rows(sheet: Iterable[Row]) -> Iterator[tuple[int, Row]]:
-        try:
-            yield from enumerate(sheet, 1)
-        except (SyntaxError, ValueError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path}: the workbook is damaged ({error}). Save it again.") from None
-
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 4 * MAX_BYTES:
-            raise InputError(f"{path}: unpacks to more than 1 GB. Export it as CSV, or in parts.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
-        raise InputError(f"{path}: not an xlsx workbook. Save it as xlsx or CSV.") from None
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some exporters state the size wrongly
-        yield None, rows(sheet.iter_rows(values_only=True))
-
-
-def read_table(path: Path, wanted: Mapping[str, str], required: Collection[str]) -> Table:
-    """`wanted` gives each key's column name. Case, spacing and a unit in brackets do not matter."""
-    data = read_bytes(path, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old xls workbook. Save it as xlsx or CSV.")
-    nearest: tuple[tuple[int, int], Row, Collection[str]] = ((-1, 0), (), ())
-    for separator, source in (_workbook_layouts if data.startswith(b"PK\x03\x04") else _text_layouts)(
-        path, data
-    ):
-        rows = iter(source)
-        for _, row in itertools.islice(rows, _TITLE_ROWS):
-            columns = _find(path, row, wanted)
-            if all(key in columns for key in required):
-                return _fill(Table(path, [], columns, separator), rows, row)
-            if (len(columns), len(row)) > nearest[0]:
-                nearest = ((len(columns), len(row)), row, columns)
-    missing = next(wanted[key] for key in required if key not in nearest[2])
-    headers = [str(cell).strip()[:60] for cell in nearest[1] if _plain(cell)]
-    mend = (
-        likely(missing, headers).replace("Use one of", "Its columns are") if headers else "The file is empty."
-    )
-    raise InputError(f"{path}: no column {missing!r}. {mend}")
+    A table with just as many columns as `unnamed` has keys, and other names or none, is read in that order.
+    `hints` are words expected further down, which tell one code page from another.
+    """
+    nearest: tuple[tuple[int, int], Sequence[str], Collection[str]] = ((-1, 0), (), ())
+    with open_sheets(
+        path, [*hints, *(name for names in wanted.values() for name in choices(names))]
+    ) as found:
+        sheets = list(found)
+        for sheet in sheets:
+            rows = sheet.rows()
+            for _, row in itertools.islice(rows, _TITLE_ROWS):
+                columns = find_columns(path, row, wanted)
+                if all(key in columns for key in required):
+                    return _fill(path, sheet, columns, row, rows, progress)
+                filled = [cell for cell in row if cell.strip()]
+                if (len(columns), len(filled)) > nearest[0]:
+                    nearest = ((len(columns), len(filled)), filled, columns)
+        # Commas last, because they may be decimal ones.
+        for sheet in sorted(sheets, key=lambda sheet: sheet.separator == ",") if unnamed else ():
+            if table := _by_position(path, sheet, unnamed, progress):
+                return table
+    missing = next(choices(wanted[key])[0] for key in required if key not in nearest[2])
+    headers = [cell.removeprefix(TYPED).strip()[:60] for cell in nearest[1][:1000]]
+    mend = likely(missing, headers).replace("Use one of", "Its columns are")
+    if all(_is_figure(header) for header in headers):
+        mend = "Add a first row that names the columns." if headers else "The file is empty."
+    raise MissingColumnError(f"{path}: no column {missing!r}. {mend}")
 
 
-def _fill(table: Table, rows: Iterator[tuple[int, Row]], header: Row) -> Table:
-    columns = list(table.columns.values())
+def _is_figure(cell: str) -> bool:
+    return re.match(r"\W*\d", cell) is not None
+
+
+def _by_position(path: Path, sheet: Sheet, keys: Sequence[str], progress: Progress | None) -> Table | None:
+    rows, header = sheet.rows(), list(keys)
+    for line, row in itertools.islice(rows, _TITLE_ROWS):
+        if len(row) == len(keys) and all(map(_is_figure, row)):
+            named = [(name, _name_and_unit(plain(name))[1]) for name in header]
+            columns = {key: Column(named[at][0], at, named[at][1]) for at, key in enumerate(keys)}
+            return _fill(path, sheet, columns, header, itertools.chain([(line, row)], rows), progress)
+        if len(row) == len(keys) and not _is_figure(row[0]):
+            header = row
+    return None
+
+
+def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list[str], rows: Rows) -> Rows:
+    """Padded to the header's width. Leaves out blank rows, comments, repeated headers and units."""
+    width, first, begun, above = len(header), columns[0].position, False, [header]
     for line, row in rows:
-        cells = [row[column.position] if column.position < len(row) else None for column in columns]
-        if not any(cell is not None and str(cell).strip() for cell in cells):
+        if begun and len(row) == width and row[first][:1].isdigit() and row[0][:1] != "#":
+            yield line, row
             continue
-        if row == header or str(row[0]).startswith("#"):
-            continue
-        if table.separator and any(str(cell).strip() for cell in row[len(header) :]):
+        if sheet.separator and any(cell.strip("\x1a\0 \t") for cell in row[width:]) and row[0][:1] != "#":
             mend = "If its numbers have decimal commas, separate the columns with semicolons."
-            raise InputError(f"{table.path}:{line}: more cells than the header has. {mend}")
-        if not table.lines and _is_unit_row(cells):
-            for column, cell in zip(columns, cells, strict=True):
-                column.unit = _plain(cell).strip("()[]-") or column.unit
+            raise InputError(f"{path}:{line}: more cells than the header has. {mend}")
+        row = (row + [""] * width)[:width]
+        cells = [row[column.position].strip("\x1a\0 \t\ufeff") for column in columns]
+        if not any(cells) or row[0].startswith("#") or [row[0].lstrip("\ufeff"), *row[1:]] in above:
             continue
-        table.lines.append(line)
-        for column, cell in zip(columns, cells, strict=True):
-            column.cells.append(cell)
-    if not table.lines:
-        raise InputError(f"{table.path}: has a header and no rows. Add at least one.")
-    return table
+        if not begun and len(above) < 4 and not any(re.search(r"^\W*\d|\d:\d\d", cell) for cell in cells):
+            above.append(row)
+            for column, cell in zip(columns, cells, strict=True):
+                unit = plain(cell).strip("()[]-= ")
+                if unit and (column.unit is None or units.spelling(unit) in _BARE_UNITS):
+                    column.unit = unit
+            continue
+        begun = True
+        yield line, row
 
 
-def _is_unit_row(cells: list[object]) -> bool:
-    return all(cell is None or (isinstance(cell, str) and not re.match(r"\W*\d", cell)) for cell in cells)
+def _fill(
+    path: Path,
+    sheet: Sheet,
+    columns: dict[str, Column],
+    header: list[str],
+    rows: Rows,
+    progress: Progress | None,
+) -> Table:
+    kept, lines, characters = list(columns.values()), array("l"), 0
+    data = _data_rows(path, sheet, kept, header, rows)
+    # Turned over in smaller lots where rows are very wide.
+    lot = BLOCK if len(header) <= 256 else 64
+    while True:
+        cells: list[list[str]] = [[] for _ in kept]
+        while len(cells[0]) < BLOCK and (some := list(itertools.islice(data, lot))):
+            lines.extend([line for line, _ in some])
+            turned = list(zip(*[row for _, row in some], strict=True))
+            for gathered, column in zip(cells, kept, strict=True):
+                gathered += turned[column.position]
+        if not cells[0]:
+            break
+        for gathered, column in zip(cells, kept, strict=True):
+            block = BETWEEN.join(gathered)
+            if block.count(BETWEEN) >= len(gathered):
+                block = BETWEEN.join([cell.replace(BETWEEN, " ") for cell in gathered])
+            column.blocks.append(block)
+            characters += len(block)
+        if len(lines) * len(kept) > MAX_CELLS or characters > MAX_CHARACTERS:
+            raise InputError(f"{path}: too much to hold after {len(lines)} rows. Export a shorter time.")
+        if progress:
+            progress(sheet.share_read())
+    if not lines:
+        raise InputError(f"{path}: has a header and no rows of numbers. Add at least one.")
+    return Table(path, lines, columns, sheet.separator)

@@ -2,6 +2,7 @@
 
 import re
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -162,8 +163,16 @@ class ColumnSpec(Section):
 ColumnEntry = Annotated[ColumnSpec, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)]
 
 
+def _zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone here. Write it like Europe/Helsinki or UTC.") from None
+
+
 class HistorySpec(Section):
     time: str = "time"
     columns: dict[str, ColumnEntry] = {}
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None

@@ -112,7 +112,7 @@ def _storage(spec: StationSpec) -> Storage | None:
 
 
 def _check_history(spec: StationSpec) -> None:
-    known = [*READINGS, *pump_signals(spec, ("running", *PUMP_READINGS))]
+    known = [*READINGS, "power", *pump_signals(spec, ("running", *PUMP_READINGS))]
     for signal, column in spec.history.columns.items() if spec.history else ():
         key = ("history", "columns", signal)
         require_known(key, signal, known)
