@@ -16,6 +16,7 @@ MEGABYTE = 10**6
 DISK_RESERVE = 32 * MEGABYTE
 _PAGE = 4096
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CONSTRAINT)
+_DAMAGE_WORDS = ("no such ", "unsupported file format", "Could not decode")  # which have no code of their own
 
 
 class StoreError(PumpwrightError):
@@ -37,9 +38,11 @@ def worded(name: object) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE or str(error).startswith("no such "):
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE or str(error).startswith(_DAMAGE_WORDS):
             raise DamageError(f"{name} is damaged ({error})") from None
         raise StoreError(f"{name} cannot be used ({error})") from None
+    except UnicodeDecodeError:  # SQLite's own message quotes the spoilt bytes
+        raise DamageError(f"{name} is damaged (its schema cannot be read)") from None
     except OSError as error:
         raise StoreError(f"{name} cannot be used ({error.strerror})") from None
 

@@ -9,11 +9,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.history.database import DamageError, Database, Format, StoreError
+from controller.history.database import MEGABYTE, DamageError, Database, Format, StoreError
 
 FILE = "outbox.sqlite"
 LIVE_FOR = 5.0  # real seconds; telemetry that has waited longer is backlog
 _QUEUES = ("telemetry", "result", "events")  # in the order in which they give way at the cap
+_CHECKED_UP_TO = 20 * MEGABYTE
 _FORMAT = Format(
     0x50574F42,
     (
@@ -75,17 +76,29 @@ class Outbox:
             if self.damage:
                 raise self.damage
             with self.database.writing() as connection:
+                if not self._open:
+                    self._check(connection)
                 live, loss = self._write(connection, drafts, lost_elsewhere or Loss())
             self._open, self.loss = True, loss
             self._live.extend(live)
             self._delivered.clear()
             self._unreadable.clear()
 
+    def _check(self, connection: sqlite3.Connection) -> None:
+        """Before anything new goes into a damaged table. A long backlog would take too long to read."""
+        for queue in _QUEUES if self.database.used() < _CHECKED_UP_TO else _QUEUES[1:]:
+            if connection.execute(f"PRAGMA quick_check({queue})").fetchone() != ("ok",):
+                raise DamageError(f"{self.database.path} is damaged (its table of {queue} is unsound)")
+
     def _write(
         self, connection: sqlite3.Connection, drafts: Sequence[Draft], more: Loss
     ) -> tuple[list[tuple[float, Message]], Loss]:
         counters = connection.execute("SELECT * FROM counters").fetchone()
-        if not counters or [type(value) for value in counters] != [str, *[int] * 5]:
+        if (
+            not counters
+            or [type(value) for value in counters] != [str, *[int] * 5]
+            or not counters[0].isalnum()
+        ):
             raise DamageError(f"{self.database.path} is damaged (its counters are gone)")
         epoch, last_id = counters[:2]
         seq = {"telemetry": counters[2], "events": counters[3]}

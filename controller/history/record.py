@@ -61,7 +61,9 @@ class Record:
     def _add_cycles(self, connection: sqlite3.Connection, layout: Layout, rows: list[Row]) -> None:
         names = json.dumps(layout._asdict())
         connection.execute("INSERT OR IGNORE INTO layouts VALUES (NULL, ?)", (names,))
-        (number,) = connection.execute("SELECT id FROM layouts WHERE names = ?", (names,)).fetchone()
+        (number,) = connection.execute("SELECT max(id) FROM layouts WHERE names = ?", (names,)).fetchone()
+        if number is None:
+            raise DamageError(f"{self.database.path} is damaged (its list of columns is gone)")
         values = np.array([row.values for row in rows], dtype=float)
         connection.executemany(
             "INSERT INTO cycles VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",

@@ -14,6 +14,7 @@ QUALITY_LETTERS = {"good": "g", "absent": "a", "bad": "b", "out_of_range": "r", 
 QUALITY_LETTERS |= {"stuck": "k", "estimated": "e"}
 STATUS_LETTERS = {"running": "r", "starting": "u", "stopping": "d", "stopped": "s", "fault": "f"}
 STATUS_LETTERS |= {"hand": "h", "out_of_service": "o", "unknown": "?"}
+LAST_TIME = 253402300799.0  # the end of the year 9999
 STATION_READINGS = ("suction_level", "discharge_head", "discharge_level", "flow", "head", "power")
 
 

@@ -3,9 +3,9 @@
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from controller.errors import InputError
 from controller.history.database import DamageError, StoreError, version_of, worded
 from controller.history.record import FILE, FORMAT, PERIODS
-from controller.history.rows import Entry, Layout
+from controller.history.rows import LAST_TIME, Entry, Layout
 
 Numbers = NDArray[np.float64]
 DAY = 86400
@@ -51,22 +51,26 @@ class History:
         self._connection = connection
 
     def _layout(self, number: int) -> Layout:
-        (text,) = self._connection.execute("SELECT names FROM layouts WHERE id = ?", (number,)).fetchone()
-        names = json.loads(text)
-        return Layout(tuple(names["columns"]), tuple(names["pumps"]))
+        found = self._connection.execute("SELECT names FROM layouts WHERE id = ?", (number,)).fetchone()
+        with _as_written():
+            names = json.loads(found[0])
+            return Layout(tuple(names["columns"]), tuple(names["pumps"]))
 
     def columns(self, period: int | None, start: float, end: float) -> list[str]:
         """Those that the cycles (None) or the roll-ups of this range have."""
         table = _table(period) if period else "cycles"
         query = f"SELECT DISTINCT layout FROM {table} WHERE time >= ? AND time < ?"
-        numbers = sorted(number for (number,) in self._connection.execute(query, (start, end)))
-        return list(dict.fromkeys(name for number in numbers[::-1] for name in self._layout(number).columns))
+        numbers = self._connection.execute(f"{query} ORDER BY layout DESC", (start, end)).fetchall()
+        return list(dict.fromkeys(name for (number,) in numbers for name in self._layout(number).columns))
 
     def _pieces(self, table: str, fields: str, start: float, end: float) -> Iterator[list[Any]]:
         query = f"SELECT id, time, {fields} FROM {table} WHERE time >= ?1 AND (time > ?1 OR id > ?2)"
         query += f" AND time < ?3 ORDER BY time, id LIMIT {_PIECE}"
         last = 0
         while rows := self._connection.execute(query, (start, last, end)).fetchall():
+            _require_times([row[1] for row in rows])
+            if (rows[-1][1], rows[-1][0]) <= (start, last):  # or this would never end
+                raise DamageError(f"{FILE} is damaged (its rows are out of order)")
             yield rows
             last, start = rows[-1][:2]
 
@@ -78,6 +82,7 @@ class History:
                 _, times, _, seconds, numbers, *words = zip(*rows, strict=True)
                 layout = self._layout(number)
                 values = _unpacked(numbers, len(layout.columns))
+                _require_texts(chain(*words))
                 yield Cycles(layout, np.array(times), np.array(seconds), values, *words)
 
     def periods(self, period: int, start: float = -math.inf, end: float = math.inf) -> Iterator[Periods]:
@@ -89,10 +94,14 @@ class History:
         while (
             first := self._connection.execute(f"SELECT min(time) {within}", (start, end)).fetchone()[0]
         ) is not None:
+            _require_times([first], start)
             start = (first - origin) // period * period + origin + span
             query = f"SELECT layout, time, seconds, numbers {within}"
             rows = self._connection.execute(query, (first, min(start, end))).fetchall()
-            yield self._merged(sorted(rows, key=itemgetter(0)), period, origin)
+            _require_times([row[1] for row in rows])
+            with _as_written():
+                merged = self._merged(sorted(rows, key=itemgetter(0)), period, origin)
+            yield merged
 
     def _merged(self, rows: list[Any], period: int, origin: int) -> Periods:
         """A period may have several rows: the hours of a day, or layouts from before and after a restart."""
@@ -113,6 +122,7 @@ class History:
 
     def events(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Entry]:
         for piece in self._pieces("events", "kind, text, subject, action, sender", start, end):
+            _require_texts(word for row in piece for word in row[2:])
             yield from (Entry(*row[1:]) for row in piece)
 
 
@@ -120,11 +130,31 @@ def _table(period: int) -> str:
     return "minutes" if period < PERIODS["hours"] else "hours"
 
 
-def _unpacked(blobs: tuple[bytes, ...], width: int) -> Numbers:
+@contextmanager
+def _as_written() -> Iterator[None]:
+    """SQLite has no checksums, so damage may show only as a value of the wrong type or size."""
     try:
+        with np.errstate(invalid="ignore"):
+            yield
+    except (TypeError, ValueError, KeyError):
+        raise DamageError(f"{FILE} is damaged (a row is not as it was written)") from None
+
+
+def _require_times(times: list[float], earliest: float = 0.0) -> None:
+    with _as_written():
+        if not max(earliest, 0) <= min(times) <= max(times) <= LAST_TIME:
+            raise ValueError
+
+
+def _require_texts(values: Iterable[object]) -> None:
+    with _as_written():
+        if not all(isinstance(value, str | None) for value in set(values)):
+            raise TypeError
+
+
+def _unpacked(blobs: tuple[bytes, ...], width: int) -> Numbers:
+    with _as_written():
         return np.frombuffer(b"".join(blobs), "<f4").reshape(len(blobs), width).astype(float)
-    except (TypeError, ValueError):
-        raise DamageError(f"{FILE} is damaged (a row has the wrong size)") from None
 
 
 @contextmanager

@@ -97,6 +97,8 @@ class Connection:
         except ssl.SSLError as error:
             raise LinkError(_tls_failure(str(error.reason or error))) from None
         except (OSError, UnicodeError) as error:
+            if self.broker.tls and isinstance(error, ConnectionResetError):
+                raise LinkError(_tls_failure("connection reset")) from None
             raise LinkError(f"no connection ({getattr(error, 'strerror', None) or error})") from None
         deadline = time.monotonic() + self._client.connect_timeout
         while self._welcome is None or self._welcome.is_failure:

@@ -1,12 +1,15 @@
 """What goes over one connection, and in which order: live values, answers, events, then the backlog."""
 
+import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from controller.history.outbox import Message, Outbox
 from controller.telemetry.connection import Connection, LinkError
 
 _RETRY_REFUSED = 10.0
+_BACKLOG_DELAY = 1.0  # seconds that the backlog may add to the link's own round trip
 _HEADER = 16  # bytes around a topic and its payload
 _QUEUES = {"result": "result", "events": "events", "backlog": "telemetry"}
 
@@ -14,7 +17,9 @@ _QUEUES = {"result": "result", "events": "events", "backlog": "telemetry"}
 class Delivery:
     def __init__(self, connection: Connection, prefix: str, patience: float) -> None:
         self._connection, self._prefix, self._patience = connection, prefix, patience
-        self._flying: dict[int, tuple[str, Message | None]] = {}
+        self._flying: dict[int, tuple[str, Message | None, float]] = {}
+        self._counts: Counter[str] = Counter()  # of those flying, by topic
+        self._backlog_window, self._quickest = 2, math.inf
         self._progress = time.monotonic()
         self._held_until: dict[str, float] = {}
         self.refused: dict[str, str] = {}  # by topic: the broker's reason
@@ -43,8 +48,18 @@ class Delivery:
         if time.monotonic() < self._held_until.get(topic, 0.0):
             return 0
         window = self._connection.window
-        # A live value never waits for a place behind the backlog.
-        return (window if topic == "telemetry" else window - window // 8) - len(self._flying)
+        free = window - len(self._flying)
+        if topic == "telemetry":  # half at most, or a link too thin for it would carry no alarm
+            return min(free, max(window // 2, 1) - self._counts[topic])
+        free -= window // 8  # a live value never waits for a place
+        return min(free, self._backlog_window - self._counts[topic]) if topic == "backlog" else free
+
+    def _pace(self, topic: str, round_trip: float) -> None:
+        """What is sent cannot be overtaken, so the backlog takes only what the link carries promptly."""
+        self._quickest = min(self._quickest, round_trip)
+        if topic == "backlog":
+            step = 1 if round_trip < self._quickest + _BACKLOG_DELAY else -1
+            self._backlog_window = min(max(self._backlog_window + step, 1), self._connection.window)
 
     def _send(self, topic: str, payload: bytes, message: Message | None) -> None:
         name = self._prefix + topic
@@ -53,14 +68,18 @@ class Delivery:
             return
         if not self._flying:
             self._progress = time.monotonic()
-        self._flying[self._connection.publish(name, payload, retain=message is None)] = topic, message
+        number = self._connection.publish(name, payload, retain=message is None)
+        self._flying[number] = topic, message, time.monotonic()
+        self._counts[topic] += 1
 
     def settle(self) -> None:
         """Takes in the broker's answers."""
         answers, self._connection.answers = self._connection.answers, []
         for number, refusal in answers:
-            topic, message = self._flying.pop(number)
+            topic, message, sent = self._flying.pop(number)
+            self._counts[topic] -= 1
             self._progress = time.monotonic()
+            self._pace(topic, self._progress - sent)
             if refusal:
                 self._refuse(topic, message, refusal)
                 continue
@@ -81,7 +100,7 @@ class Delivery:
 
     def abandon(self) -> None:
         self.settle()
-        for _, message in self._flying.values():
+        for _, message, _ in self._flying.values():
             if message:
                 message.outbox.put_back(message)
         self._flying.clear()

@@ -2,6 +2,7 @@
 
 import os
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NoReturn
@@ -11,6 +12,8 @@ from controller.errors import InputError
 from controller.station.load import Station
 from controller.station.telemetry_schema import LoginSpec
 from controller.text import read_bytes, unicode_text
+
+_LARGEST = 4 * 2**20
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ def station_brokers(station: Station) -> list[Broker]:
     mqtt = station.spec.mqtt
     if mqtt is None:
         return []
-    folder = Path(os.environ.get("CREDENTIALS_DIRECTORY") or station.document.path.parent)
+    folder = station.document.path.parent
     try:
         return [read_broker(broker.url, mqtt.login(broker), folder) for broker in mqtt.brokers]
     except InputError as error:
@@ -37,10 +40,28 @@ def station_brokers(station: Station) -> list[Broker]:
 def read_broker(url: str, login: LoginSpec, folder: Path) -> Broker:
     parts = urlsplit(url)
     tls = _tls(login, folder) if parts.scheme == "mqtts" else None
-    password = _password(folder / login.password_file) if login.password_file else None
+    password = _password(_find(login.password_file, folder)) if login.password_file else None
     return Broker(
         url, parts.hostname or "", parts.port or (8883 if tls else 1883), login.username, password, tls
     )
+
+
+def _find(name: str, folder: Path) -> Path:
+    """systemd hands a service its secrets in a folder of their own."""
+    credentials = os.environ.get("CREDENTIALS_DIRECTORY")
+    if credentials and os.access(Path(credentials, name), os.F_OK):
+        return Path(credentials, name)
+    return folder / name
+
+
+def _trusting(authority: Path) -> ssl.SSLContext:
+    data = read_bytes(authority, _LARGEST)
+    text = (unicode_text(data) or data.decode("latin-1")).encode("ascii", "ignore").decode()
+    # Windows exports DER. With no data at all, Python would trust the system's authorities.
+    with suppress(ssl.SSLError):
+        if data:
+            return ssl.create_default_context(cadata=text if "-----BEGIN" in text else data)
+    raise InputError(f"{authority}: holds no certificate. Give the CA's certificate as PEM or DER.")
 
 
 def _password(path: Path) -> str:
@@ -52,22 +73,21 @@ def _password(path: Path) -> str:
 
 def _tls(login: LoginSpec, folder: Path) -> ssl.SSLContext:
     authority, certificate, key = (
-        folder / name if name else None for name in (login.ca_file, login.cert_file, login.key_file)
+        _find(name, folder) if name else None for name in (login.ca_file, login.cert_file, login.key_file)
     )
-    for path in filter(None, (authority, certificate, key)):
-        read_bytes(path, 4 * 2**20)  # OpenSSL would not say which file it cannot open
+    for path in filter(None, (certificate, key)):
+        read_bytes(path, _LARGEST)  # OpenSSL would not say which file it cannot open
 
     def locked() -> NoReturn:  # OpenSSL would ask at the terminal
         raise InputError(f"{key or certificate}: the key has a passphrase. Remove it with `openssl pkey`.")
 
-    try:
-        context = ssl.create_default_context(cafile=authority)
-    except ssl.SSLError:
-        raise InputError(f"{authority}: holds no certificate. Give the CA's certificate as PEM.") from None
+    context = _trusting(authority) if authority else ssl.create_default_context()
     if certificate:
         try:
             context.load_cert_chain(certificate, key, locked)
         except ssl.SSLError:
             files = f"{certificate} and {key}" if key else certificate
-            raise InputError(f"{files}: not a certificate with its own key. Give both as PEM.") from None
+            raise InputError(
+                f"{files}: not a certificate with its own key. Give both as PEM, in ASCII."
+            ) from None
     return context

@@ -15,7 +15,7 @@ from controller.control.report import Report
 from controller.history import outbox, record
 from controller.history.database import MEGABYTE
 from controller.history.outbox import Draft
-from controller.history.rows import Entry, RowMaker
+from controller.history.rows import LAST_TIME, Entry, RowMaker
 from controller.station.load import Station
 from controller.telemetry import orders_file
 from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
@@ -32,7 +32,6 @@ QUEUE_LIMIT = 1000
 _BATCH = 200
 _GATHER = 0.05  # however fast the cycle, the disk is written at most 20 times a second
 _TELL_LOSS_EVERY = 60.0
-_LAST_TIME = 253402300799.0  # the end of the year 9999
 log = structlog.get_logger()
 
 
@@ -204,4 +203,4 @@ class Recorder:
 
 
 def _plausible(moment: float) -> float:
-    return moment if 0 <= moment <= _LAST_TIME else time.time()
+    return moment if 0 <= moment <= LAST_TIME else time.time()

@@ -71,9 +71,20 @@ class Remote:
     def reminders(self) -> list[str]:
         out, advise = self.standing.out_of_service, self.standing.advise
         texts = [
-            f"{name} stays out of service, as {out[name]} ordered." for name in self._names if name in out
+            f"{name} stays out of service, as {out[name]} ordered.{self._way_back('set_service')}"
+            for name in self._names
+            if name in out
         ]
-        return texts + ([f"The station stays in advise mode, as {advise} ordered."] if advise else [])
+        if advise:
+            texts.append(
+                f"The station stays in advise mode, as {advise} ordered.{self._way_back('set_mode')}"
+            )
+        return texts
+
+    def _way_back(self, command: str) -> str:
+        if command in self._rules.allow:
+            return ""
+        return f" To end that, allow {command}, or stop the daemon and delete {self._path.name}."
 
     def lapse(self, now: float) -> str | None:
         """Words for a target that has just ended."""

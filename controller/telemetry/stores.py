@@ -74,6 +74,7 @@ class OutboxStore:
         self._spare: Outbox | None = None
         self._rescued: list[Draft] = []
         self._written = -WRITE_EVERY
+        self._wasted = 0.0  # on the last write that failed, which may have been of all that is in memory
 
     def outboxes(self) -> list[Outbox]:
         return [outbox for outbox in (self._spare, self._disk) if outbox]
@@ -85,7 +86,7 @@ class OutboxStore:
     def add(self, drafts: Sequence[Draft], at_once: bool = False) -> None:
         since = time.monotonic() - self._written
         if self._spare:
-            due = since > RETRY_AFTER
+            due = since > max(RETRY_AFTER, 20 * self._wasted)
         else:
             waiting = self._disk.deletions_due
             due = bool(drafts or self._disk.damage) or waiting > 500 or since > WRITE_EVERY
@@ -95,6 +96,7 @@ class OutboxStore:
                 self._to_disk(drafts)
                 return
             except StoreError as error:
+                self._wasted = time.monotonic() - self._written
                 self._troubles.failed("outbox", str(error))
                 self._spare = self._spare or Outbox(None, min(self._cap, _SPARE_CAP))
         if self._spare:

@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -76,6 +77,9 @@ class Mosquitto:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
+
     def stop(self):
         if self._process:
             self._process.terminate()
@@ -124,7 +128,7 @@ class Listener:
         """The payloads so far on topics such as "telemetry", in order of arrival."""
         return [json.loads(heard.payload) for heard in list(self.heard) if heard.kind in kinds]
 
-    def wait(self, kind, timeout=15, **fields):
+    def wait(self, kind, /, timeout=15, **fields):
         """The first message of this kind that has these fields."""
 
         def found():
