@@ -10,7 +10,7 @@ from simulator.plc.plc import Plc
 from simulator.scenario import Scenario
 from simulator.scenario_schema import FaultSpec, PlantFault, PumpFault, SignalFault
 
-_SETTLING_STEP, _SETTLING_STEPS = 5.0, 150  # for each pump
+_SETTLING_STEP, _SETTLING_STEPS = 10.0, 60  # for each pump
 
 
 class Site:
@@ -34,12 +34,20 @@ class Site:
 
     def _settle(self) -> None:
         plant, plc = self.plant, self.plc
-        steps = _SETTLING_STEPS * (min(len(plant.machines), 16) + 1)
-        for step in range(-steps, 0):
+        calm, lasting, plc.local.lasting = 0, plc.local.lasting, 3 * _SETTLING_STEP
+        for step in range(-_SETTLING_STEPS * (len(plant.machines) + 1), 0):
+            before = [machine.speed for machine in plant.machines]
             plc.scan(self.silence, step * _SETTLING_STEP, _SETTLING_STEP)
             plant.step(_SETTLING_STEP, clock_runs=False)
-            if plc.starters.log and not any(machine.changing for machine in plant.machines):
+            moving = [
+                m.changing or abs(m.speed - was) > 1e-5 for m, was in zip(plant.machines, before, strict=True)
+            ]
+            calm = 0 if any(moving) else calm + 1
+            if calm == 1:
                 plc.starters.forget()
+            elif calm > 8:
+                break
+        plc.local.lasting = lasting
         plc.starters.forget()
 
     def step(self, command: bytes, seconds: float, refresh: bool = True) -> None:

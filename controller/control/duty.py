@@ -25,6 +25,7 @@ class Duty(NamedTuple):
     objective: Literal["power", "efficiency", "flow"] = "power"
     consumers: bool = False  # they set the flow, and more pumping only raises the head
     growth: float = 0.0  # of the flow, per second
+    drift: float = 0.0  # of a level from its target: 1 at the band's edge where more must be pumped, -1 less
 
 
 class LevelWatch:
@@ -34,7 +35,7 @@ class LevelWatch:
         self._storage, self._band, self._pump_flow, self._cycle = storage, band, pump_flow, cycle
         self._sign = 1.0 if storage.side == "suction" else -1.0  # so that a surplus always calls for pumping
         self._surplus = math.nan
-        self.load = 0.0
+        self.load = self.drift = 0.0
 
     def _stored(self, level: float) -> float:
         return self._sign * self._storage.volume(level)
@@ -56,7 +57,10 @@ class LevelWatch:
         self._surplus += miss * min(2 * elapsed / watch_time, 1.0)
         self.load = max(self.load + miss * elapsed / watch_time**2, 0.0)
 
-        steer = max(self.load + (self._surplus - self._stored(target)) / span, 0.0)
+        aim = self._stored(target)
+        excess = self._surplus - aim
+        self.drift = excess / max(pump_more - aim if excess > 0 else aim - pump_less, 1e-9)
+        steer = max(self.load + excess / span, 0.0)
         nudge = 0.05 * self._pump_flow
         if self._sign * (level - (high if self._sign > 0 else low)) > 0:
             return math.inf, math.inf, math.inf
@@ -109,7 +113,8 @@ class Duties:
             return duty  # a new setpoint is no trend
         slow = duty.stage_flow if math.isnan(self._slow_flow) else self._slow_flow
         self._slow_flow = slow + (duty.stage_flow - slow) * min(elapsed / _TREND_TIME, 1.0)
-        return duty._replace(growth=(duty.stage_flow - slow) / _TREND_TIME)
+        drift = self._level.drift if self._level else 0.0
+        return duty._replace(growth=(duty.stage_flow - slow) / _TREND_TIME, drift=drift)
 
     @staticmethod
     def _flow_under(most_head: float, curve: SystemCurve, seen: Measured) -> float:

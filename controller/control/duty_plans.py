@@ -34,6 +34,12 @@ class DutyPlans:
             self._works, model_head, seen.suction_level, service, lambda: next(steps) > _SEARCH_STEPS
         )
 
+    def at(self, flow: float) -> "DutyPlans":
+        """The same, were the consumers to take this flow."""
+        flow = min(max(flow, 0.7 * self.duty.stage_flow), 1.3 * self.duty.stage_flow)
+        duty = self.duty._replace(stage_flow=flow, least=flow, most=flow)
+        return DutyPlans(self._works, duty, self.seen, self._besides)
+
     def given(self, head: float) -> float:
         """By the pumps outside the plan."""
         return total_flow(self._besides, min(head, self.duty.most_head) / self.seen.head_factor)

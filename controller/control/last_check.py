@@ -3,6 +3,7 @@
 Each rule is written out again here, on purpose: a mistake in the planner or in staging must not pass it too.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -82,14 +83,20 @@ def _movement(
         return None  # it only repeats what the pump is doing
     if before is None:
         return "would be taken over with a bump"
-    present = before.speed if before.run else unit.speeds.lowest
-    low, high = sorted((present, command.speed))
-    travel = sum([max(min(high, top) - max(low, bottom), 0.0) for bottom, top in unit.speeds.ranges])
-    if travel > settings.ramp * at.elapsed + _ROUNDING:
+    present, most = before.speed if before.run else unit.speeds.lowest, settings.ramp * at.elapsed + _ROUNDING
+    if _travel(unit, present, command.speed) > most and seen.running and not math.isnan(seen.speed.value):
+        present = found  # a pump back from hand goes on from where it was left
+    if _travel(unit, present, command.speed) > most:
         return "would change speed faster than the ramp"
     if command.speed > present and at.readings["discharge_head"].value > works.limits.max_discharge_head:
         return "would speed up above max_discharge_head"
     return None
+
+
+def _travel(unit: Unit, start: float, end: float) -> float:
+    """A forbidden band is crossed at once, and does not count."""
+    low, high = sorted((start, end))
+    return sum([max(min(high, top) - max(low, bottom), 0.0) for bottom, top in unit.speeds.ranges])
 
 
 def _turning(commands: Sequence[PumpCommand], works: Waterworks, at: Circumstances) -> tuple[int, int]:

@@ -34,6 +34,7 @@ class Call:
     speed: float = 0.0
     blade: float | None = None
     aim: float = 0.0  # the speed at which a joining pump has its share
+    was_running: bool = False  # when last seen at rest in either state; tells a start from a stop
     astray_for: float = 0.0
     fault: str | None = None  # keeps it out of plans until `retry_at`
     retry_at: float = math.inf
@@ -46,7 +47,7 @@ class Call:
     def mirror(self, seen: PumpState) -> None:
         """The nearest allowed command to what the pump is doing."""
         unit, speed, blade = self.unit, seen.speed.value, seen.blade.value
-        self.run = seen.running and not seen.fault and (self.run or not seen.changing)
+        self.run = seen.running and not seen.fault and not (seen.changing and self.was_running)
         self.speed = unit.speeds.nearest(self.speed if math.isnan(speed) else speed) if self.run else 0.0
         if unit.blades and not math.isnan(blade):
             angles = unit.blades.angles
@@ -70,6 +71,7 @@ class Lineup:
         """While the PLC is in charge: ready to take over from what runs."""
         for pump, (call, seen) in enumerate(zip(self.calls, pumps, strict=True)):
             if seen.known:
+                call.was_running = call.was_running if seen.changing else seen.running
                 self._roster.call_off(pump, now)
                 call.mirror(seen)
                 call.enter("outside" if not obeys(seen) else "steady" if call.run else "off", now)
@@ -81,6 +83,7 @@ class Lineup:
             before = call.phase, call.fault
             if not seen.known:
                 continue
+            call.was_running = call.was_running if seen.changing else seen.running
             if not obeys(seen):
                 self._roster.call_off(pump, now)
                 call.phase = "outside"

@@ -48,7 +48,7 @@ def _status(call: Call, seen: PumpState, out_of_service: bool) -> PumpStatus:
     if call.phase in ("leaving", "stopping"):
         return "stopping"
     if seen.changing:
-        return "stopping" if call.run else "starting"
+        return "stopping" if call.was_running else "starting"
     if seen.running:
         return "running"
     return "fault" if call.fault else "out_of_service" if out_of_service or not seen.available else "stopped"

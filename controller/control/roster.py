@@ -31,6 +31,8 @@ class PumpLog:
     run_seconds: float = 0.0
     starts: int = 0
     called: bool = False  # told to start, and not yet seen running
+    changing: bool = False
+    attempt: bool = False  # the last of recent_starts is one that has not yet come about
 
 
 class Roster:
@@ -50,25 +52,30 @@ class Roster:
                 # Its past is unknown. A stopped pump is taken as rested, or nothing could ever start.
                 log.started = now if seen.running else log.started
             elif seen.running:
-                if log.called:
+                if log.attempt:
                     log.recent_starts.pop()
                 self._note_start(log, now)
-                log.started, log.starts, log.called = now, log.starts + 1, False
+                log.started, log.starts, log.called, log.attempt = now, log.starts + 1, False, False
                 changed.append(pump)
             elif log.running:
                 log.stopped = now
                 changed.append(pump)
-            log.running = seen.running
+            elif seen.changing and not (log.changing or log.called):  # someone else is starting it
+                self._note_start(log, now)
+                log.attempt = True
+            elif log.changing and not (seen.changing or log.called):
+                log.stopped, log.attempt = now, False
+            log.running, log.changing = seen.running, seen.changing
         return changed
 
     def call(self, pump: int, now: float) -> None:
         self._note_start(self.logs[pump], now)
-        self.logs[pump].called = True
+        self.logs[pump].called = self.logs[pump].attempt = True
 
     def call_off(self, pump: int, now: float) -> None:
         log = self.logs[pump]
         if log.called:
-            log.called, log.stopped = False, now
+            log.called, log.stopped, log.attempt = False, now, log.changing
 
     @staticmethod
     def _note_start(log: PumpLog, now: float) -> None:

@@ -113,10 +113,23 @@ class Staging:
             return Outlook(ideal, present, wanted, self._obstacle(ideal, held, resting, now), None)
         if due > now:
             return Outlook(ideal, present, wanted, ("lasting", None, due), None)
+        if possible.ground == "saving" and self._overtaken(plans, possible, running, free):
+            return Outlook(ideal, present, wanted, ("trend", None, now), None)
         if possible.ground == "duty" and not upset and present.points:
             self._fell_short[self._kinds(present)] = (plans.duty.stage_flow, now)
         self._case = None
         return Outlook(ideal, present, wanted, None, possible)
+
+    def _overtaken(self, plans: DutyPlans, switch: Switch, running: list[int], free: Service) -> bool:
+        """Whether, as the demand is going, other pumps would be wanted long before this start had run out."""
+        growth, blades = plans.duty.growth, {pump: point.blade for pump, point in switch.plan.points.items()}
+        if not plans.duty.consumers or set(blades) <= set(running):
+            return False
+        later = plans.at(plans.duty.stage_flow + growth * self._rules.min_run / 2)
+        held, best = later.as_they_run(later.just(blades)), later.best(free)
+        return best.status == "optimal" and (
+            held.status != "optimal" or held.power - best.power > switch.saving
+        )
 
     def _going(self, pump: int, now: float) -> bool:
         call = self._lineup.calls[pump]
@@ -160,7 +173,9 @@ class Staging:
             if other.status != "optimal":
                 return None  # in a gap between combinations, the level band decides
             if abs(flow - offered) > _SURPLUS * max(offered, self._works.typical_flow):
-                return Switch(other, "level")
+                # Until the level has used half of its band, the load may yet come back to these pumps.
+                drifted = duty.drift * math.copysign(1.0, offered - flow) > 0.5
+                return Switch(other, "level") if drifted else None
         if not other.points or other.band_distance > present.band_distance + 1e-6:
             return None
         saving = (present.specific_energy - other.specific_energy) * other.flow

@@ -48,6 +48,8 @@ class Wording:
             return f"{text}."
         rule, pump, until = outlook.waits_for
         name, left = "" if pump is None else self._names[pump], _span(max(until - now, 0.0))
+        if rule == "trend":
+            return f"{text}; but as the demand is going, that would not last."
         if rule == "rest" and until <= now:
             return f"{text}; the PLC inhibits {name}'s restart."
         waits = {"lasting": "that must last", "run": f"{name} must run", "rest": f"{name} must rest"}[rule]

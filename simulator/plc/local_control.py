@@ -24,7 +24,7 @@ class LocalControl:
         self.pressure: float | None = None  # held in place of the station's own target
         self.throttling = False  # every pump at full speed, and a valve takes the surplus
         self._ramp = (station.control.ramp or 1.0) / 100
-        self._lasting = station.staging.switch_after if station.staging else 300.0
+        self.lasting = station.staging.switch_after if station.staging else 300.0
         self._order = sorted(plant.machines, key=lambda machine: not machine.on_drive)
         system = station.system
         self._static = (system.static_head or 0.0) * units.head if system else 0.0
@@ -118,7 +118,7 @@ class LocalControl:
         slack = plant.pump_flow / 2 if self._gauge else 0.0  # storage rides out the gaps between pumps
         running = sum([machine.called for machine in self._order])
         idle = not ours and head > plant.head + 0.01
-        wish, wait = 0, self._lasting
+        wish, wait = 0, self.lasting
         if self._given(ours, 2.0, head) < 0.995 * flow - slack or idle or running < starters.min_running:
             wish, wait = 1, _URGENT
         elif last and self._gauge and self._given(ours, 0.0, head) > flow + slack:
