@@ -13,8 +13,8 @@ models:
     motor: {rated_power: 132, efficiency: 95}
 
 pumps:
-  P1: {model: booster, drive: {speed: [0.6, 1.0]}}
-  P2: {model: booster, drive: {speed: [0.6, 1.0]}}
+  P1: {model: booster, drive: {speed: [0.6, 1.0], efficiency: 97}}
+  P2: {model: booster, drive: {speed: [0.6, 1.0], efficiency: 97}}
   P3: {model: booster}
 
 system: {static_head: 30, resistance: 6.0e-6}

@@ -2,16 +2,18 @@
 
 import math
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from controller.cli.output import AsJson, StationFile, print_json
-from controller.errors import InputError
+from controller.errors import InputError, PumpwrightError
 from controller.units import Units
 
 if TYPE_CHECKING:
+    from simulator.scenario import Scenario
     from simulator.site import Site
 
 _TELL_EVERY = 10.0
@@ -25,6 +27,10 @@ def simulate(
     listen: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where the devices are served.")
     ] = "127.0.0.1",
+    io_file: Annotated[
+        Path | None,
+        typer.Option("--plant-only", metavar="IO_LIST", help="Be only the plant, behind a PLC of your own."),
+    ] = None,
     duration: Annotated[
         float,
         typer.Option(metavar="SECONDS", min=0, help="Stop after this long.", show_default="until stopped"),
@@ -45,6 +51,11 @@ def simulate(
         if fault.kind in get_args(DaemonFault):
             mend = "Remove it, or use `pumpwright scenario`."
             raise InputError(f"{scenario_file}: the fault {fault.kind} happens only in memory. {mend}")
+    if io_file:
+        if listen != "127.0.0.1":
+            raise InputError("--plant-only serves nothing, so --listen does not apply. Remove it.")
+        _plant_only(scenario, io_file, duration, as_json)
+        return
     served, site = Served(station, listen), Site(scenario)
     served.publish(site.status)
     with Signals() as signals, served:
@@ -57,16 +68,38 @@ def simulate(
             news = (plant.time // _TELL_EVERY, site.plc.following, *(m.running for m in plant.machines))
             if news != told:
                 told = news
-                _tell(site, station.units, as_json)
+                _tell(site, site.plc.following, station.units, as_json)
             if plant.time >= duration:
                 break
 
 
-def _tell(site: "Site", units: Units, as_json: bool) -> None:
+def _plant_only(scenario: "Scenario", io_file: Path, duration: float, as_json: bool) -> None:
+    from controller.service import Signals
+    from simulator.bench import Bench
+    from simulator.io_list import read_io_list
+
+    io_list = read_io_list(io_file, scenario.station.spec)
+    with Signals() as signals, closing(Bench(scenario, io_list)) as bench:
+        print(f"Acting as the plant behind the PLC at {io_list.plc.place}. Ctrl-C stops it.", file=sys.stderr)
+        plant, trouble = bench.site.plant, None
+        told: tuple[object, ...] = ()
+        for problem in bench.in_real_time(duration, signals.wait_until):
+            if problem != trouble:
+                print(f"waiting: {problem}" if problem else "The PLC is back.", file=sys.stderr)
+                trouble = problem
+            news = (plant.time // _TELL_EVERY, *(m.running for m in plant.machines))
+            if news != told and not problem:
+                told = news
+                _tell(bench.site, None, scenario.station.units, as_json)
+        if trouble and not signals.stop:
+            raise PumpwrightError(trouble)
+
+
+def _tell(site: "Site", following: bool | None, units: Units, as_json: bool) -> None:
     plant, flow = site.plant, site.plant.waterway.flow
     speeds = {machine.name: machine.speed for machine in plant.machines}
     if as_json:
-        record: dict[str, Any] = {"seconds": plant.time, "following": site.plc.following, "speeds": speeds}
+        record: dict[str, Any] = {"seconds": plant.time, "following": following, "speeds": speeds}
         figures = {
             "flow": flow / units.flow,
             "head": plant.head / units.head,
@@ -75,7 +108,7 @@ def _tell(site: "Site", units: Units, as_json: bool) -> None:
         print_json(record | figures)
     else:
         pumps = ", ".join(f"{name} {100 * speed:.1f} %" for name, speed in speeds.items() if speed)
-        who = "following the daemon" if site.plc.following else "local control"
+        who = {True: "following the daemon", False: "local control", None: "external PLC"}[following]
         duty = f"{units.say_flow(flow)} at {units.say_head(plant.head)}, {units.say_power(plant.power)}"
         print(f"{plant.time:7.0f} s  {who}: {duty}; {pumps or 'no pump runs'}")
     sys.stdout.flush()

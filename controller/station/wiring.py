@@ -19,7 +19,7 @@ _HANDSHAKE = ("beat", "permit", "following")
 _BEATS = ("beat", "command.beat")
 _COMMANDS = ("command.beat", "command.active", "command.alarm")
 _PUMP_COMMANDS = ("command.run", "command.speed", "command.blade")
-_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run")
+_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run", "bench")
 _WRITABLE = ("DB", "M", "Q", "holding", "coil")
 _MODBUS_WRITE_BYTES = 246
 
@@ -92,7 +92,7 @@ def build_wiring(spec: StationSpec) -> Wiring:
     outputs: dict[str, Signal] = {}
     for name, given in spec.signals.items():
         require_known(("signals", name), name, readable + writable)
-        (inputs if name in readable else outputs)[name] = _signal(spec, name, given)
+        (inputs if name in readable else outputs)[name] = build_signal(spec, name, given)
     wiring = Wiring(_block(spec), inputs, outputs, _absent(spec))
     _check_pump_states(spec, wiring)
     _check_handshake(wiring)
@@ -197,7 +197,7 @@ def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
     return kind
 
 
-def _signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
+def build_signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
     key = ("signals", name)
     if given.device is None and len(spec.devices) != 1:
         raise EntryError(key, "does not say which device it is on. Add device, and list it under devices.")
@@ -279,13 +279,13 @@ def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
             if (
                 same
                 and spec.devices[device].unit == spec.devices[other_device].unit
-                and _overlap(address, other)
+                and overlap(address, other)
             ):
                 raise EntryError(key, f"overlaps {name}. Move one of them.")
         read.append((f"signal {key[1]}", device, address))
 
 
-def _overlap(one: Address, other: Address) -> bool:
+def overlap(one: Address, other: Address) -> bool:
     def bits(address: Address) -> range:
         first = 8 * address.start + (address.bit or 0)
         return range(first, first + (1 if address.bit is not None else 8 * address.size))
