@@ -180,7 +180,7 @@ def test_the_command_says_why_it_could_not(tmp_path, scenario, options, code, wo
 def test_plant_plc_and_daemon_close_the_loop_as_three_processes(tmp_path):
     port = free_port()
     station = at_ports(example("m-station", staging={"start_gap": 1}), {"plc": port})
-    local, wanted = (written(tmp_path, brisk(station, flow), f"{flow}.yaml") for flow in (6000, 7000))
+    local, wanted = (written(tmp_path, brisk(station, flow), f"{flow}.yaml") for flow in (8000, 7200))
     io = written(tmp_path, example("plc/m-station-io", plc__port=port, plc__timeout=5), "io.yaml")
     scenario = written(tmp_path, {"version": 1, "plant": {"start_delay": 0.5}}, "scenario.yaml")
     plant = pumpwright("simulate", local, "--scenario", scenario, "--plant-only", io, "--json")
@@ -195,9 +195,9 @@ def test_plant_plc_and_daemon_close_the_loop_as_three_processes(tmp_path):
 
     (log := tmp_path / "daemon").touch()
     with closing(gauge), process(plant, tmp_path / "plant") as water, process(plc, tmp_path / "plc"):
-        until(lambda: delivers(6000, following=False), 90)
+        until(lambda: delivers(8000, following=False), 90)
         with process(pumpwright("run", wanted, "--state-dir", tmp_path), log):
-            until(lambda: delivers(7000, following=True), 90)
+            until(lambda: delivers(7200, following=True), 90)
         water.terminate()
         assert water.wait(30) == 0
     told = [json.loads(line) for line in (tmp_path / "plant").read_text().splitlines() if line[0] == "{"]
