@@ -201,11 +201,9 @@ class _Request:
             assert curve is not None
             return self._along(curve, objective == "flow", flow or 0.0)
         if head > self._most_head * (1 + 1e-12):
-            why = f"at a suction level of {units.say_head(self._assumed_level)} this head is above"
-            why += f" max_discharge_head ({units.say_head(limits.max_discharge_head)})"
-            if curve is None or not curve.resistance:
-                return _nothing(head, why)
-            return replace(self._along(curve, True, 0.0), status="unreachable", reason=why)
+            why = f"{units.say_head(head)} from a suction level of {units.say_head(self._assumed_level)}"
+            why += f" is above max_discharge_head ({units.say_head(limits.max_discharge_head)})"
+            return self._short_of(head, curve, why)
 
         planner = self.planner(head)
         if objective == "power":
@@ -215,6 +213,8 @@ class _Request:
         if found.status == "optimal":
             return found
         why = reason(planner, found, objective, flow, units)
+        if not found.points and found.finished:
+            return self._short_of(head, curve, why)
         if curve and curve.resistance and found.points and not found.meets_flow:
             settled = units.say_flow(settled_flow(self._works, found, curve))
             why += f"; on the system curve these settings would settle at {settled}"
@@ -228,11 +228,18 @@ class _Request:
             return replace(found, finished=not self.expired())
         if not at_least:
             return _nothing(curve.lift, "no plan within the limits lies on the system curve")
-        found = self._along(curve, True, 0.0)
-        if not found.points:
-            return found
-        why = f"on the system curve the limits allow at most {self._units.say_flow(found.flow)}"
-        return replace(found, status="unreachable", reason=why)
+        return self._short_of(curve.head(at_least), curve, "no plan on the system curve gives this flow")
+
+    def _short_of(self, head: float, curve: SystemCurve | None, why: str) -> Plan:
+        """Nothing can run at this head. On a rising system curve, less flow needs less head."""
+        found = None
+        if curve and curve.resistance:
+            most_head = min(head, self._most_head)
+            found = best_on_curve(self._works, self.planner, curve, True, 0.0, most_head)
+        if found is None:
+            return _nothing(head, why)
+        why += f"; on the system curve the limits allow at most {self._units.say_flow(found.flow)}"
+        return replace(found, status="unreachable", reason=why, finished=not self.expired())
 
 
 def _nothing(head: float, why: str) -> Plan:

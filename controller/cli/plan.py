@@ -61,9 +61,10 @@ def _plan_duties(station: Station, path: Path, request: dict[str, Any], as_json:
     kinds = {"flow": (units.FLOW, station.units.flow_name), "head": head, "level": head, "lift": head}
     if request["objective"] == "flow":
         del kinds["flow"]
-    source = read_table(
-        path, {key: key for key in kinds}, ["head", "flow"][: 1 + (request["objective"] == "power")]
-    )
+    wanted = {key: key for key in kinds}
+    source = read_table(path, wanted, ["flow" if request["objective"] == "power" else "head"])
+    if "head" not in source.columns and "level" not in source.columns and request["level"] is None:
+        read_table(path, wanted, ["flow", "head"])  # fails, and names the columns that there are
     columns = quantities(source, kinds)
     records = []
     for row in with_progress(range(len(source.lines)), "Planning"):
@@ -88,15 +89,21 @@ def running(record: Record) -> str:
     return ", ".join(setting(pump) for pump in record["pumps"] if pump["running"]) or "none"
 
 
+def _decimals(power: float | None) -> int:
+    return 1 if not power or power >= 100 else 2 if power >= 10 else 3
+
+
 def _headers(station: Station) -> tuple[str, str, str]:
     names = station.units
     return f"Flow {names.flow_name}", f"Head {names.head_name}", f"Power {names.power_name}"
 
 
 def print_rows(station: Station, label: str, labels: list[str], records: list[Record]) -> None:
+    decimals = _decimals(max(record["power"] or 0.0 for record in records))
+
     def row(name: str, r: Record) -> list[str]:
         flow = "-" if r["flow"] is None else figure(r["flow"])
-        figures = [flow, cell(r["head"], 2), cell(r["power"], 1), cell(r["efficiency"], 2)]
+        figures = [flow, cell(r["head"], 2), cell(r["power"], decimals), cell(r["efficiency"], 2)]
         return [name, *figures, r["status"], running(r), r.get("reason", "")]
 
     headers = [label, *_headers(station), "Efficiency %", "Status", "Running", "Reason"]
@@ -104,14 +111,14 @@ def print_rows(station: Station, label: str, labels: list[str], records: list[Re
 
 
 def _print_plan(station: Station, record: Record, objective: str) -> None:
-    out, names = console(), station.units
+    out, names, decimals = console(), station.units, _decimals(record["power"])
     duty = f"{figure(record['flow'])} {names.flow_name} at {record['head']:.2f} {names.head_name}"
     out.print(f"{station.name}: {record['status']}, {duty}\n", style="bold")
 
     def row(pump: Record) -> list[str]:
         if not pump["running"]:
             return [pump["name"], "off"]
-        figures = [figure(pump["flow"]), cell(pump["power"], 1), cell(pump["efficiency"], 2)]
+        figures = [figure(pump["flow"]), cell(pump["power"], decimals), cell(pump["efficiency"], 2)]
         band = "in" if pump["in_band"] else "OUT"
         return [pump["name"], cell(100 * pump["speed"], 2), cell(pump["blade"], 2), *figures, band]
 
@@ -119,9 +126,8 @@ def _print_plan(station: Station, record: Record, objective: str) -> None:
     headers = ["Pump", "Speed %", "Blade °", flow, power, "Efficiency %", "Band"]
     grid = table(headers, map(row, record["pumps"]), words=(0, 6))
     grid.add_section()
-    grid.add_row(
-        "Station", "", "", figure(record["flow"]), cell(record["power"], 1), cell(record["efficiency"], 2)
-    )
+    totals = [figure(record["flow"]), cell(record["power"], decimals), cell(record["efficiency"], 2)]
+    grid.add_row("Station", "", "", *totals)
     out.print(grid)
     out.print()
     for line in _explanation(station, record, objective):
@@ -129,18 +135,23 @@ def _print_plan(station: Station, record: Record, objective: str) -> None:
 
 
 def _explanation(station: Station, record: Record, objective: str) -> list[str]:
-    power = station.units.power_name
+    def power(value: float) -> str:
+        return f"{cell(value, _decimals(record['power']))} {station.units.power_name}"
+
     lines = [f"Why: {record['reason']}."] if "reason" in record else []
-    if second := record.get("runner_up"):
-        saving = second["power"] - record["power"]
+    if not record["finished"]:
+        lines = lines or ["Why: the best plan found in the time."]
+    elif second := record.get("runner_up"):
+        saving = max(second["power"] - record["power"], 0.0)  # a tie may fall either way
         lines.append("Why: the least power of all plans that keep every pump in band.")
-        margin = f"{saving:.1f} {power} ({100 * saving / record['power']:.2f} %) more"
-        lines.append(f"Runner-up: {running(second)} needs {second['power']:.1f} {power}, {margin}.")
+        margin = f"{power(saving)} ({100 * saving / record['power']:.2f} %) more"
+        lines.append(f"Runner-up: {running(second)} needs {power(second['power'])}, {margin}.")
     elif "runner_up" in record:
-        only = "no other combination gives this duty with every pump in band"
-        lines.append(f"Why: {only if record['finished'] else 'the best plan found in the time'}.")
+        lines.append("Why: no other combination gives this duty with every pump in band.")
     elif not lines and objective == "flow":
         lines.append("Why: the most flow that the limits allow, and every pump is in band.")
+    elif not lines and record["bound_on"] == "power":
+        lines.append("Why: the least energy per m³ found along the system curve with every pump in band.")
     elif not lines:
         lines.append("Why: the least energy per m³ of all plans that keep every pump in band.")
     if not record["power"]:
@@ -148,7 +159,7 @@ def _explanation(station: Station, record: Record, objective: str) -> list[str]:
     bound = record["bound"]
     beyond = "meets the duty with less" if record["status"] == "surplus" else "gives more"
     claim = {
-        "power": f"no plan in band needs less than {bound:.1f} {power}",
+        "power": f"no plan in band gives this flow and head with less than {power(bound)}",
         "specific_energy": f"no plan in band needs less than {bound:.5f} kWh/m³",
         "band_distance": f"no plan is outside the bands by less than {bound:.2f} % of best-efficiency flow",
         "flow": f"no plan {beyond} than {figure(bound)} {station.units.flow_name}",

@@ -15,6 +15,9 @@ from controller.station.load import Station
 from controller.station.results import Record
 from controller.station.signal_names import pump_signals
 
+# A stopped drive's reading wanders a little either side of zero.
+_STOPPED = 0.01
+
 
 def predict(
     station_file: StationFile,
@@ -58,7 +61,7 @@ def _predict_row(station: Station, row: dict[str, float]) -> Record:
             continue
         needed += [name for name in (f"{pump}.running", f"{pump}.speed") if name in row]
         speed = row.get(f"{pump}.speed", 1.0)
-        if speed > 0:  # a stopped drive's reading wanders a little below zero
+        if speed > _STOPPED:
             speeds[pump] = speed
             if f"{pump}.blade" in row:
                 needed.append(f"{pump}.blade")

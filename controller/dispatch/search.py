@@ -64,7 +64,7 @@ class Search:
         self._best: list[Choice] | None = None
         self._best_value = math.inf
         self._cutoff = _IMPOSSIBLE
-        if all([slot.forced and len(slot.offers) == 1 for slot in slots]):
+        if all(slot.forced and len(slot.offers) == 1 for slot in slots):
             self._plant_only_set(counts)
         else:
             self._tabulate(goal, prices)

@@ -118,8 +118,8 @@ class _Trial:
         return Verdict(seed, self.faults, max(self.gaps), self.comparisons)
 
 
-def judge(seed, count=None):
-    return _every_question(_Trial(random_station(seed, count, _KINDS[seed % 3])), seed)
+def judge(seed, count=None, kinds=None):
+    return _every_question(_Trial(random_station(seed, count, kinds or _KINDS[seed % 3])), seed)
 
 
 def judge_twins(seed):
