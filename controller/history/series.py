@@ -116,7 +116,7 @@ class History:
             here, done = places[done : done + numbers.shape[1]], done + numbers.shape[1]
             for sums, half in ((totals, numbers[: len(columns)]), (known, numbers[len(columns) :])):
                 for name, column in zip(columns, half, strict=True):
-                    sums[name] = sums.get(name, 0.0) + np.bincount(here, column, len(times))
+                    sums[name] = sums.get(name, 0.0) + np.bincount(here, column, len(times)).astype(float)
         totals = {name: np.where(known[name] > 0, total, np.nan) for name, total in totals.items()}
         return Periods(times, np.bincount(places, [row[2] for row in rows]).astype(float), totals, known)
 

@@ -1,6 +1,7 @@
 """A broker's address with the password and certificates for it, read from their files."""
 
 import os
+import re
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -65,10 +66,11 @@ def _trusting(authority: Path) -> ssl.SSLContext:
 
 
 def _password(path: Path) -> str:
-    password = (unicode_text(read_bytes(path, 2**20)) or "").rstrip("\r\n")
-    if not password or "\n" in password or len(password.encode()) > 65535:
+    text = unicode_text(read_bytes(path, 2**20)) or ""
+    lines = [line for line in re.split("[\r\n]", text) if line.strip()]
+    if len(lines) != 1 or len(lines[0].encode()) > 65535:
         raise InputError(f"{path}: does not hold a password. Put it there alone, on one line, in UTF-8.")
-    return password
+    return lines[0]
 
 
 def _tls(login: LoginSpec, folder: Path) -> ssl.SSLContext:

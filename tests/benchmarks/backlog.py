@@ -84,7 +84,7 @@ def drain(folder, count, settle=30):
     jitter = max(abs(later[0] - earlier[0] - 1) for earlier, later in pairwise(cycles))
     late = max(delay for moment, delay, *_ in cycles if moment >= began)
     print(
-        f"daemon: {seconds:.1f} s, {cpu:.1f} s of CPU; {memory[0]:.0f} MB before, {max(memory):.0f} MB at most"
+        f"daemon: {seconds:.1f} s, {cpu:.1f} s of CPU; {memory[0]:.0f} MB before, {max(memory):.0f} at most"
     )
     print(
         f"  {len(cycles)} cycles, {'/'.join({c[3] for c in cycles})}, at most {1000 * jitter:.0f} ms off 1 s"

@@ -160,7 +160,7 @@ def test_a_message_over_the_brokers_limit_is_named_and_events_go_on(tmp_path, st
 def test_secrets_saved_on_windows_are_read(authority, password, encoding):
     certificate, key = authority.issue("m-station")
     for path in map(Path, (password, authority.file, certificate, key)):
-        path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
+        path.write_text(path.read_text(encoding="utf-8") + " \n", encoding=encoding, newline="\r\n")
     entry = {"url": NOWHERE, "username": "u", "password_file": password, "ca_file": str(authority.file)}
     if encoding != "utf-16":
         entry |= {"cert_file": certificate, "key_file": key}
