@@ -29,8 +29,11 @@ def scenario_of(data, **keys):
 
 
 @contextmanager
-def process(command, log):
-    with log.open("w") as out, subprocess.Popen(command, cwd=ROOT, stdout=out, stderr=out) as child:
+def process(command, log, **options):
+    with (
+        log.open("w") as out,
+        subprocess.Popen(command, cwd=ROOT, stdout=out, stderr=out, **options) as child,
+    ):
         try:
             yield child
         finally:

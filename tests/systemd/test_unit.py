@@ -1,11 +1,16 @@
+import ctypes
 import re
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from tests.support.files import ROOT
-from tests.support.wired import tool
+from tests.support.commissioned import process
+from tests.support.files import ROOT, written
+from tests.support.ports import free_port
+from tests.support.wired import at_ports, own_station, tool, until
 
 UNIT = ROOT / "systemd" / "pumpwright@.service"
 
@@ -36,3 +41,35 @@ def test_a_misspelt_key_would_be_noticed(tmp_path):
     unit = installed(tmp_path, serial=False)
     unit.write_text(unit.read_text().replace("ProtectHome=", "ProtectHomes="))
     assert analyze("verify", "--recursive-errors=no", unit).returncode != 0
+
+
+def command_lines(key, folder):
+    """As systemd would expand them for an instance whose file and state are in `folder`."""
+    for line in re.findall(rf"^{key}=(.*)", UNIT.read_text(), re.MULTILINE):
+        yield line.replace("/etc/pumpwright", str(folder)).replace("%S", str(folder)).replace("%i", "east")
+
+
+def test_its_command_lines_start_and_reload_the_daemon_without_writable_code(tmp_path):
+    libc, set_mdwe, get_mdwe = ctypes.CDLL(None), 65, 66
+    if libc.prctl(get_mdwe, 0, 0, 0, 0) < 0:
+        pytest.skip("MemoryDenyWriteExecute can be imitated from Linux 6.3 on")
+    ports = {"plc": free_port(), "meter": free_port()}
+    station = own_station(mqtt={"brokers": [f"mqtt://127.0.0.1:{free_port()}"]})
+    file = written(tmp_path, at_ports(station, ports), "east.yaml")
+    environment = {"PATH": str(Path(sys.executable).parent), "JOURNAL_STREAM": "1:1"}
+    (start,), log = command_lines("ExecStart", tmp_path), tmp_path / "log"
+    sandbox = {"env": environment, "preexec_fn": lambda: libc.prctl(set_mdwe, 1, 0, 0, 0)}
+
+    def reload():
+        lines = (line.replace("$MAINPID", str(daemon.pid)) for line in command_lines("ExecReload", tmp_path))
+        return all(subprocess.run(line.split(), timeout=60, **sandbox).returncode == 0 for line in lines)
+
+    with process(start.split(), log, **sandbox) as daemon:
+        until(lambda: "<6>started" in log.read_text(), 60)
+        assert (tmp_path / "pumpwright" / "east" / "lock").exists()
+        assert reload()
+        until(lambda: log.read_text().count("<6>started") == 2, 60)
+        file.write_text("version: 1")
+        assert not reload()
+        daemon.terminate()
+        assert daemon.wait(30) == 0
