@@ -19,6 +19,7 @@ BLOCK = 4096
 _TITLE_ROWS = 50
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT_AT_END = re.compile(r"(.*?)(?: in |, ?| / | )(\S+)")
+_SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]?")
 _BARE_UNITS = {
     units.spelling(unit)
     for unit in (*units.FLOW, *units.HEAD, *units.POWER, *units.PRESSURE, "Hz", "rpm", "r/min", "%")
@@ -153,14 +154,15 @@ def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list
         if begun and len(row) == width and row[first][:1].isdigit() and row[0][:1] != "#":
             yield line, row
             continue
-        if sheet.separator and any(cell.strip("\x1a\0 \t") for cell in row[width:]) and row[0][:1] != "#":
+        comment = bool(row) and row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])
+        if sheet.separator and any(cell.strip("\x1a\0 \t") for cell in row[width:]) and not comment:
             mend = "If its numbers have decimal commas, separate the columns with semicolons."
             raise InputError(f"{path}:{line}: more cells than the header has. {mend}")
         row = (row + [""] * width)[:width]
         cells = [row[column.position].strip("\x1a\0 \t\ufeff") for column in columns]
-        if not any(cells) or row[0].startswith("#") or [row[0].lstrip("\ufeff"), *row[1:]] in above:
+        if not any(cells) or comment or [row[0].lstrip("\ufeff"), *row[1:]] in above:
             continue
-        if not begun and len(above) < 4 and not any(re.search(r"^\W*\d|\d:\d\d", cell) for cell in cells):
+        if not begun and len(above) < 4 and not any(re.search(r"^\W*\d|\d:\d\d|^#.", cell) for cell in cells):
             above.append(row)
             for column, cell in zip(columns, cells, strict=True):
                 unit = plain(cell).strip("()[]-= ")

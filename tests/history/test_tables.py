@@ -162,6 +162,11 @@ def test_doubt_gets_a_message(read, content, history, words):
     assert words in str(refusal.value)
 
 
+def test_a_spreadsheets_error_is_no_comment(read):
+    found = read("flow,time\n# exported today, by hand\n#DIV/0!,2025-01-01 00:00\n3600,2025-01-01 00:01\n")
+    assert found.values["flow"] == pytest.approx([math.nan, 1], nan_ok=True)
+
+
 def test_the_station_file_settles_doubt(read):
     found = read("time;flow\n01/02/2025 00:00;7.200\n", decimal="comma", date_order="month-first")
     assert (found.times[0], found.values["flow"][0]) == (datetime(2025, 1, 2), 2.0)
