@@ -168,13 +168,12 @@ new_owner := Pumpwright_Command.owner;
 new_signature := Pumpwright_Command.signature;
 new_beat := Pumpwright_Command.beat;
 
-(* Whatever the area holds at a start is left over from before it. *)
+(* No command counts that was computed from a status given out before the start. *)
 IF restart OR NOT started THEN
     started := TRUE;
     engaged := FALSE;
     fresh_beats := 0;
     refreshes := 0;
-    last_beat := new_beat;
     accepted := WORD#16#0000;
     held_flags := WORD#16#0000;
     age := 151;

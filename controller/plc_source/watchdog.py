@@ -122,13 +122,12 @@ FOR #n := 1 TO {count} DO
 END_FOR;
 {copies}
 
-(* Whatever the area holds at a start is left over from before it. *)
+(* No command counts that was computed from a status given out before the start. *)
 IF #restart OR NOT #started THEN
     #started := TRUE;
     #engaged := FALSE;
     #fresh_beats := 0;
     #refreshes := 0;
-    #last_beat := #new_beat;
     #accepted := {word(0)};
     #held_flags := {word(0)};
     #age := {timeout + 1};

@@ -185,8 +185,9 @@ def test_both_beats_wrap(plc):
 @pytest.mark.parametrize("numbers_a_statement", [1, 3, 20])
 def test_a_write_that_interrupts_the_block_is_never_applied_in_part(plc, numbers_a_statement):
     for start in range(-14, 14):
-        plc.send(speed=7000)
-        writing = plc.receiving(plc.command(speed=9000))
+        plc.send(speed=6000)
+        plc.receive(plc.command(speed=7000))
+        writing = plc.receiving(plc.command(speed=9000, flags=3))
         statements = iter(range(1000))
 
         def communicate(count=numbers_a_statement, writing=writing, statements=statements, start=start):
@@ -195,7 +196,7 @@ def test_a_write_that_interrupts_the_block_is_never_applied_in_part(plc, numbers
 
         communicate(-start)
         plc.scan(between=communicate)
-        assert plc.speeds in ([70, 70], [90, 90])
+        assert (*plc.speeds, plc.values["daemon_alarm"]) in ((60, 60, False), (70, 70, False), (90, 90, True))
         plc.scan()
         assert plc.speeds == [90, 90]
 
