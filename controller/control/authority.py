@@ -11,6 +11,7 @@ class Situation(NamedTuple):
     fresh: bool  # the PLC answered, and its beat has moved
     healthy: bool  # nothing is seen that could lead to a hand-back
     fault: str | None  # the raised alarm that calls for a hand-back
+    retry_after: float  # the least wait before resuming after that fault
     advise: bool
     permit: bool
     settled: bool  # no pump in auto is starting or stopping
@@ -51,7 +52,7 @@ class Authority:
         self.since = -math.inf
         self.cause: str | None = None  # of the hand-back in force
         self._resume_after = settings.resume_after
-        self._healthy_since = math.inf
+        self._healthy_since, self._retry_after = math.inf, 0.0
 
     @property
     def active(self) -> bool:
@@ -73,11 +74,12 @@ class Authority:
             "permit_off": seen.fresh and not seen.permit,
             "fault": seen.fault is not None,
             "followed": seen.fresh and seen.followed,
-            "recovered": seen.fresh and now - self._healthy_since >= self._resume_after,
+            "recovered": seen.fresh
+            and now - self._healthy_since >= max(self._resume_after, self._retry_after),
         }
         for signal, state in TRANSITIONS[self.state]:
             if signals[signal]:
-                self.state, self.since = state, now
+                self.state, self.since, self._retry_after = state, now, seen.retry_after
                 self.cause = seen.fault if state == "handed_back" else None
                 return Event("state", self.cause or _WORDS[signal], state)
         return None

@@ -11,6 +11,7 @@ from controller.control.faults import Consequence
 from controller.control.instruments import Instruments, Measured
 from controller.control.last_check import Circumstances, refusal
 from controller.control.lineup import Lineup, obeys
+from controller.control.plausibility import screened_pumps
 from controller.control.protection import Protection
 from controller.control.pump_reports import gone_stale, operating_points, pump_reports, station_readings
 from controller.control.report import Event, Report
@@ -70,6 +71,7 @@ class Controller:
         """`now` is in seconds on a clock that never jumps."""
         settings, authority, alarms = self._settings, self._authority, self._alarms
         elapsed, self._stepped = min(now - self._stepped, 2 * settings.cycle), now
+        snapshot = snapshot._replace(pumps=screened_pumps(self._works, snapshot.pumps))
         conditions: Conditions = {}
         events = alarms.acknowledge(orders.acknowledged)
         fresh = self._check_link(snapshot, conditions, now)
@@ -147,6 +149,7 @@ class Controller:
             if not in_charge or call.phase == "outside" or call.run != running:
                 text = f"{call.name} {'started' if running else 'stopped'}, not on the controller's orders"
                 events.append(Event("start" if running else "stop", text, call.name))
+                self._steering.upset()
         if in_charge and self._lineup.follow(snapshot.pumps, now, elapsed):
             self._steering.upset()
         commanded = self._sent if in_charge else None
@@ -201,6 +204,7 @@ class Controller:
             fresh=fresh,
             healthy=not doubts and (measured or not fresh),
             fault=alarm.text if alarm else None,
+            retry_after=fault_of(alarm.id).retry_after if alarm else 0.0,
             advise=orders.advise or not settings.in_control,
             permit=snapshot.permit,
             settled=not any(pump.changing and obeys(pump) for pump in snapshot.pumps),

@@ -140,6 +140,7 @@ class Duties:
         if not short:
             self._served, self._served_at = seen.flow, now
         # After a trip the flow falls, but the demand is what it was.
-        demand = max(flow, self._served) if short and now - self._served_at < _DEMAND_MEMORY else flow
+        if short and now - self._served_at < _DEMAND_MEMORY and self._served > flow:
+            flow, head = self._served, min(curve.head(self._served), most_head)
         levels = curve.head(seen.flow) + seen.suction_level, seen.head + seen.suction_level
-        return Duty(flow, head, curve, demand, demand, demand, most_head, *levels, consumers=True)
+        return Duty(flow, head, curve, flow, flow, flow, most_head, *levels, consumers=True)

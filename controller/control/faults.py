@@ -21,6 +21,8 @@ class Fault(NamedTuple):
     delay: Delay
     text: str  # {} stands for the pump, signal or device
     action: str
+    # For a fault that shows only while in charge: a hand-back hides it, so its absence proves nothing.
+    retry_after: float = 0.0
 
 
 _CARRY_ON, _ESTIMATE, _PLAN_AROUND, _STOP_PUMPS, _HAND_BACK = Consequence
@@ -71,18 +73,21 @@ FAULTS = {
         "changeover",
         "{} stays outside its flow range or motor rating",
         "Stop or start a pump by hand. Check the valves, and for a burst main.",
+        retry_after=1800,
     ),
     "no_plan": Fault(
         _HAND_BACK,
         "changeover",
         "No pump in service can run within its limits at this head",
         "Check the levels and the target, and put pumps back in auto.",
+        retry_after=1800,
     ),
     "command_refused": Fault(
         _HAND_BACK,
         0,
         "The last check refused a command",
         "Leave the station in local control and send the log to the integrator.",
+        retry_after=1800,
     ),
     "dry_well": Fault(
         _STOP_PUMPS,

@@ -122,14 +122,12 @@ class Instruments:
                 continue
             asked = commanded[pump] if commanded and commanded[pump].run and seen.available else None
             speed, blade = seen.speed.value if unit.speeds.on_drive else 1.0, None
-            doubts = [] if -0.05 <= speed <= unit.speeds.highest + 0.15 else ["speed"]
+            doubts = ["speed"] * math.isnan(speed)
             if unit.blades and unit.blades.mode != "set":
                 blade = seen.blade.value
-                doubts += (
-                    [] if unit.blades.angles[0] - 1 <= blade <= unit.blades.angles[-1] + 1 else ["blade"]
-                )
+                doubts += ["blade"] * math.isnan(blade)
             for part in doubts:
-                why = _QUALITIES.get(getattr(seen, part).quality, _QUALITIES["out_of_range"])
+                why = _QUALITIES[getattr(seen, part).quality]
                 conditions[f"reading_{'estimated' if asked else 'lost'}:{name}.{part}"] = why
                 complete &= asked is not None
             if asked:
@@ -201,7 +199,12 @@ class Instruments:
             least, most = (total_flow(settings, model_head * (1 + side * allowed)) for side in (1, -1))
             if not least <= flow <= most:
                 return False
-        if model_head <= 0 or max(flow, expected) < 0.1 * pump_flow:
+        before = [setting.speed for setting in self._last.settings.values()] if self._last else []
+        # During a ramp the instruments lag the speeds, and a joining pump is off its known curve.
+        ramping = len(before) != len(settings) or any(
+            abs(setting.speed - was) > _SLIP for setting, was in zip(settings, before, strict=True)
+        )
+        if ramping or model_head <= 0 or max(flow, expected) < 0.1 * pump_flow:
             return True
         # One Newton step to the head at which the file's curves give this flow.
         per_cent = total_flow(settings, 0.99 * model_head) - expected

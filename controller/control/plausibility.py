@@ -3,7 +3,7 @@
 import math
 
 from controller.control.settings import Settings
-from controller.control.snapshot import Reading, Snapshot
+from controller.control.snapshot import PumpState, Reading, Snapshot
 from controller.hydraulics.waterworks import Waterworks
 
 _OUT_OF_RANGE = Reading(math.nan, "out_of_range")
@@ -22,6 +22,23 @@ def shut_off_head(works: Waterworks) -> float:
     ):
         head *= 1.1
     return head
+
+
+def screened_pumps(works: Waterworks, pumps: tuple[PumpState, ...]) -> tuple[PumpState, ...]:
+    """Without any speed or blade angle that the pump cannot have."""
+    for pump, (seen, (_, unit)) in enumerate(zip(pumps, works.pumps, strict=True)):
+        speed, blade, blades = seen.speed.value, seen.blade.value, unit.blades
+        if speed < -0.05 or speed > unit.speeds.highest + 0.15:
+            seen = seen._replace(speed=_OUT_OF_RANGE)
+        if (
+            blades
+            and blades.mode != "set"
+            and (blade < blades.angles[0] - 1 or blade > blades.angles[-1] + 1)
+        ):
+            seen = seen._replace(blade=_OUT_OF_RANGE)
+        if seen is not pumps[pump]:
+            pumps = (*pumps[:pump], seen, *pumps[pump + 1 :])
+    return pumps
 
 
 class _Pulse:

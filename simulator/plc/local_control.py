@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from simulator.plant.machines import Machine
-from simulator.plant.pipework import Basin
+from simulator.plant.pipework import Basin, Pipework
 from simulator.plant.plant import Plant
 from simulator.plc.starters import Starters
 
@@ -30,6 +30,8 @@ class LocalControl:
         self._static = (system.static_head or 0.0) * units.head if system else 0.0
         self._resistance = system.resistance * units.resistance if system else 0.0
         self._speed, self._load = 0.9, math.nan
+        if isinstance(main := plant.waterway, Pipework) and (load := main.inflow or main.demand):
+            self._load = load(0.0)  # a run begins in balance
         self._reviewed, self._wish, self._wished = -math.inf, 0, 0.0
         self._gauge: Basin | None = None
         if station.storage and plant.aim in ("level", "schedule"):

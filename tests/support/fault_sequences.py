@@ -1,4 +1,4 @@
-"""Random faults against the closed loop, with a judge that knows the scenario's truth and the file's limits."""
+"""Random faults against the closed loop, and a judge that knows the truth and the limits."""
 
 import random
 from typing import get_args

@@ -63,5 +63,5 @@ def tank_station(**changes):
 
 def axial_pair(blade, target):
     pump = {"model": "36ZLB-70", "blade": blade, "branch_loss": 0.3218}
-    system = {"static_head": 2.4, "resistance": 0.01}
+    system = {"static_head": 3.9, "resistance": 0.01}
     return with_scenario("axial", pumps={"P1": pump, "P2": pump}, system=system, control__target=target)
