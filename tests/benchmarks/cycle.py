@@ -27,12 +27,12 @@ from tests.support.wired import at_ports
 READ, WRITE = 4, 5
 
 
-def eight_pumps(broker):
+def eight_pumps(broker, cycle):
     data = example(
         "unequal",
-        control__cycle=1,
+        control__cycle=cycle,
         system__resistance=1.5e-7,
-        devices={"plc": {"protocol": "s7", "host": "127.0.0.1"}},
+        devices={"plc": {"protocol": "s7", "host": "127.0.0.1", "timeout": cycle}},
         block={"device": "plc", "status": "DB10.DBB0", "command": "DB11.DBB0"},
         block__absent=["discharge_level", "setpoint"],
         mqtt={"brokers": [broker.url]},
@@ -41,7 +41,7 @@ def eight_pumps(broker):
     return data
 
 
-def measure(cycles, folder):
+def measure(cycles, folder, cycle=1.0):
     requests, answer = defaultdict(Counter), S7Server._process_request
 
     def counted(server, request, client):
@@ -49,7 +49,7 @@ def measure(cycles, folder):
         return answer(server, request, client)
 
     with Mosquitto(folder) as broker, mock.patch.object(S7Server, "_process_request", counted):
-        scenario = scenario_of(data := eight_pumps(broker))
+        scenario = scenario_of(data := eight_pumps(broker, cycle))
         site, served = Site(scenario), Served(scenario.station, ports={"plc": 0})
         served.memories["plc"].cover([Address("DB", SPARE_BLOCK, 0, None, 256)])
         with served, (folder / "log").open("w") as log:
@@ -58,7 +58,7 @@ def measure(cycles, folder):
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": log}
             with subprocess.Popen(command, cwd=ROOT, **pipes) as daemon:
                 for _ in range(cycles):
-                    site.step(served.command(), 1.0)
+                    site.step(served.command(), cycle)
                     served.publish(site.status)
                     daemon.stdin.write(b"."), daemon.stdin.flush()
                     assert daemon.stdout.readline(), (folder / "log").read_text()
