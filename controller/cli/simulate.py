@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simulator.scenario import Scenario
     from simulator.site import Site
 
-_TELL_EVERY = 10.0
+_TELL_EVERY = {False: 10.0, True: 1.0}  # seconds, for a person and as JSON
 
 
 def simulate(
@@ -65,7 +65,11 @@ def simulate(
         told: tuple[object, ...] = ()
         for _ in in_real_time(site, served, station.settings.cycle, signals.wait_until):
             plant = site.plant
-            news = (plant.time // _TELL_EVERY, site.plc.following, *(m.running for m in plant.machines))
+            news = (
+                plant.time // _TELL_EVERY[as_json],
+                site.plc.following,
+                *(m.running for m in plant.machines),
+            )
             if news != told:
                 told = news
                 _tell(site, site.plc.following, station.units, as_json)
@@ -87,7 +91,7 @@ def _plant_only(scenario: "Scenario", io_file: Path, duration: float, as_json: b
             if problem != trouble:
                 print(f"waiting: {problem}" if problem else "The PLC is back.", file=sys.stderr)
                 trouble = problem
-            news = (plant.time // _TELL_EVERY, *(m.running for m in plant.machines))
+            news = (plant.time // _TELL_EVERY[as_json], *(m.running for m in plant.machines))
             if news != told and not problem:
                 told = news
                 _tell(bench.site, None, scenario.station.units, as_json)

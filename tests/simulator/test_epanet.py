@@ -105,7 +105,8 @@ def test_holds_a_tank_level_on_anytown():
 
 def test_the_files_own_controls_and_rules_leave_the_pumps_alone(tmp_path):
     station = example("unequal", control__target={"kind": "flow", "value": 3500})
-    orders = "[CONTROLS]\nLINK L1 CLOSED AT TIME 0.05\n[RULES]\nRULE 1\nIF SYSTEM TIME > 0.05\nTHEN PUMP L2 STATUS IS CLOSED"
+    orders = "[CONTROLS]\nLINK L1 CLOSED AT TIME 0.05\n"
+    orders += "[RULES]\nRULE 1\nIF SYSTEM TIME > 0.05\nTHEN PUMP L2 STATUS IS CLOSED"
     network = network_of(station, tmp_path, 3, orders)
     run = Run(station, folder=tmp_path, plant={"network": network}).until(600)
     assert min(run.series("flow", 100)) == pytest.approx(3500, rel=0.01)
