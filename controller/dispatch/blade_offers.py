@@ -58,12 +58,17 @@ def _with_corner(
     rows: list[Row], offer_at: Callable[[float], Offer | None], reach: Callable[[Offer], float]
 ) -> list[Row]:
     """Adds the angles around an extreme flow that lies where two limits meet, between the angles tried."""
-    for _ in range(_HALVINGS // 2):
+    for _ in range(_HALVINGS):
         best = max(range(len(rows)), key=lambda i: reach(rows[i][1]))
-        if best in (0, len(rows) - 1):
+        angle, offer = rows[best]
+        beside = [rows[place][0] for place in (best - 1, best + 1) if 0 <= place < len(rows)]
+        # At the first or last angle, one short step inwards tells whether there is more to be had.
+        share = 0.5 if len(beside) == 2 else 0.5**_HALVINGS
+        between = [angle + share * (other - angle) for other in beside]
+        added = [(a, o) for a in between if (o := offer_at(a))]
+        if len(beside) < 2 and not any(reach(other) > reach(offer) for _, other in added):
             break
-        between = [(rows[best][0] + rows[best + side][0]) / 2 for side in (-1, 1)]
-        rows = sorted(rows + [(a, o) for a in between if (o := offer_at(a))], key=lambda row: row[0])
+        rows = sorted(rows + added, key=lambda row: row[0])
     return rows
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,6 @@ from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.surface_unit import SurfaceUnit
 
 SAMPLES = 48
-# The whole flow range is wider and more sharply curved than the band.
-_EVEN = {True: np.linspace(0, 1, SAMPLES), False: np.linspace(0, 1, 2 * SAMPLES)}
 
 
 class Terms(NamedTuple):
@@ -26,6 +25,7 @@ class Terms(NamedTuple):
     # None: only points in band, at the cost of their power. A number: the whole flow range, at the cost of
     # the distance outside the band plus this much per watt, which breaks ties.
     power_weight: float | None = None
+    samples: int = SAMPLES
 
     @property
     def in_band(self) -> bool:
@@ -70,10 +70,15 @@ def _too_narrow(span: Span) -> bool:
     return span[1] - span[0] <= 1e-9 * span[1]
 
 
+@cache
+def _even(count: int) -> Array:
+    return np.linspace(0, 1, count)
+
+
 def _spread(span: Span, terms: Terms, band: Span | None) -> Array:
     """Even samples, with the nearest moved onto each edge of the band, where the cost has a corner."""
     low, high = span
-    even = _EVEN[terms.in_band]
+    even = _even(terms.samples)
     samples = low + (high - low) * even
     if band is not None and not terms.in_band:
         for edge in band:

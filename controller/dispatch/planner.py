@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.dispatch.blade_offers import continuous_offers
-from controller.dispatch.offers import Offer, Terms, curve_offers, sampling_error, surface_offers
+from controller.dispatch.offers import SAMPLES, Offer, Terms, curve_offers, sampling_error, surface_offers
 from controller.dispatch.plan import FLOW_TOLERANCE, Bound, Plan, Service, Status
 from controller.dispatch.search import Counts, Outcome, Search, Slot
 from controller.dispatch.sharing import Goal
@@ -19,6 +19,7 @@ from controller.hydraulics.waterworks import Unit, Waterworks
 from controller.units import SPECIFIC_WEIGHT
 
 _TOLERANCE = 1e-5
+_MOST_SAMPLING_ERROR = 5e-4
 _FLOW_SLACK = 0.98 * FLOW_TOLERANCE
 # Out of band, power only breaks ties: twice as much weighs as 0.002 % of best-efficiency flow.
 _TIE_BREAK = 2e-5
@@ -66,8 +67,9 @@ class Planner:
         limits = works.limits
         # With no level given, the lowest allowed one is the safe guess for NPSH.
         level = limits.min_suction_level if suction_level is None else suction_level
-        self._terms = Terms(head, level + limits.atmospheric_head, limits.npsh_margin)
+        self._npsh_head = level + limits.atmospheric_head
         self._slots: dict[bool, list[Slot]] = {}
+        self._sampling_error: dict[bool, float] = {}
         self._typical_flow = works.typical_flow
         self._power_weight = 0.0
         others = service.others
@@ -82,17 +84,29 @@ class Planner:
 
     def slots(self, in_band: bool) -> list[Slot]:
         if in_band not in self._slots:
-            self._slots[in_band] = self._gather(in_band)
+            # The whole flow range is wider and more sharply curved than most bands.
+            samples = SAMPLES if in_band else 2 * SAMPLES
+            error = self._sample(in_band, samples)
+            if error > _MOST_SAMPLING_ERROR:  # it falls with the square of the spacing
+                finer = min(math.ceil(1.5 * math.sqrt(error / _MOST_SAMPLING_ERROR)), 16)
+                self._sample(in_band, finer * samples)
         return self._slots[in_band]
 
-    def _gather(self, in_band: bool) -> list[Slot]:
-        service, pumps, terms = self.service, self.works.pumps, self._terms
+    def _sample(self, in_band: bool, samples: int) -> float:
+        slots = self._slots[in_band] = self._gather(in_band, samples)
+        offers = {offer: None for slot in slots for offer in slot.offers}
+        error = self._sampling_error[in_band] = sampling_error(list(offers), in_band)
+        return error
+
+    def _gather(self, in_band: bool, samples: int) -> list[Slot]:
+        service, pumps, limits = self.service, self.works.pumps, self.works.limits
         if self.head <= 0:
             return [Slot(pump, [], False, True) for pump in service.on]
+        weight = None
         if not in_band:
             station_power = SPECIFIC_WEIGHT * self.head * self._typical_flow * max(len(pumps) / 2, 1)
-            self._power_weight = _TIE_BREAK / station_power
-            terms = terms._replace(power_weight=self._power_weight)
+            weight = self._power_weight = _TIE_BREAK / station_power
+        terms = Terms(self.head, self._npsh_head, limits.npsh_margin, weight, samples)
         groups: dict[tuple[Unit, float | None, bool], list[int]] = {}
         for pump in service.order or range(len(pumps)):
             if pump not in service.off and pump not in service.others:
@@ -128,10 +142,6 @@ class Planner:
         self._finished &= outcome.finished
         return outcome
 
-    def _sampling_error(self, in_band: bool = True) -> float:
-        offers = {offer: None for slot in self.slots(in_band) for offer in slot.offers}
-        return sampling_error(list(offers), in_band)
-
     def _plan(
         self, status: Status, points: dict[int, PumpPoint], bound: Bound, reason: str | None = None
     ) -> Plan:
@@ -154,7 +164,7 @@ class Planner:
             return None
         points = _settle(outcome)
         power = sum([point.power for point in points.values()])
-        bound = min(max(outcome.bound, 0.0) * (1 - self._sampling_error()), power)
+        bound = min(max(outcome.bound, 0.0) * (1 - self._sampling_error[True]), power)
         return self._plan("optimal", points, Bound("power", bound, 1 - bound / power if power else 0.0))
 
     def runner_up(self, plan: Plan, flow: float) -> Plan | None:
@@ -180,7 +190,7 @@ class Planner:
         distance = sum([point.band_distance for point in points.values()])
         power = sum([point.power for point in points.values()])
         # A plan nearer the bands could have lost the tie-break, but hardly with twice the power.
-        allowance = 2 * self._power_weight * power + self._sampling_error(in_band=False)
+        allowance = 2 * self._power_weight * power + self._sampling_error[False]
         bound = min(max(outcome.bound - allowance, 0.0), distance)
         outside = ", ".join(self.works.pumps[p].name for p in sorted(points) if not points[p].in_band)
         if not outside:  # only where the search in band ran out of time
@@ -248,7 +258,7 @@ class Planner:
             return self._least_outside(goal) or self._falling_short()
         points = _settle(best)
         energy = sum([p.power for p in points.values()]) / sum([p.flow for p in points.values()])
-        bound = min(bound * (1 - self._sampling_error()), energy)
+        bound = min(bound * (1 - self._sampling_error[True]), energy)
         return self._plan("optimal", points, Bound("specific_energy", bound, 1 - bound / energy))
 
 

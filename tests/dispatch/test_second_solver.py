@@ -15,7 +15,8 @@ def assert_sound(verdict):
     assert any(comparison.excess is not None for comparison in verdict.comparisons)
 
 
-@pytest.mark.parametrize("seed", [*range(16), 158])  # the last has a band's edge between two blade angles
+# In 158 a band's edge, and in 275 the most flow, lies between two of the blade angles tried.
+@pytest.mark.parametrize("seed", [*range(14), 158, 275])
 def test_unequal_pumps_against_scip(seed):
     assert_sound(judge(seed))
 

@@ -26,6 +26,11 @@ def test_optimal_has_no_reason_and_a_bound_just_below_the_true_optimum():
     assert plan["gap"] == approx(100 * (1 - plan["bound"] / plan["power"]))
 
 
+def test_a_band_as_wide_as_the_curve_keeps_the_gap_small():
+    wide = station(DRIVE, DRIVE, models__m__band={"min_efficiency": 8}, models__m__flow_range=[0, 2])
+    assert api.plan(wide, flow=1.5, head=20)["gap"] < 0.1
+
+
 def test_in_band_comes_before_less_power():
     narrow = station(DRIVE, DRIVE, models__m__band={"bep": [60, 100]})
     assert shaft_power(1.05, 30) < 2 * shaft_power(0.525, 30)
