@@ -1,11 +1,22 @@
 """Thirty simulated days on two stations, beside the optimum, conventional control and throttling."""
 
 import sys
+import time
 
-from simulator.baselines import Baselines
+from simulator.baselines import Baselines, Twin
 from simulator.trial import Trial
 from tests.support.files import example
 from tests.support.trials import DAY, beside_the_optimum, scenario_of, shipped_scenario
+
+
+def pace(scenario):
+    """Cycles a second of CPU time over a day: with the controller, and for the plant and its PLC alone."""
+    trial, twin, began = Trial(scenario), Twin(scenario), time.process_time()
+    for _ in trial.run(DAY):
+        pass
+    middle = time.process_time()
+    twin.run(DAY)
+    return trial.cycles / (middle - began), trial.cycles / (time.process_time() - middle)
 
 
 def month(name, days):
@@ -21,6 +32,7 @@ def month(name, days):
             f"{label:20}{run['energy_kwh'] / 1000:9.1f}{100 * saved:9.2f}{run['starts']:8}"
             f"{run['out_of_band']:15.1f}{100 * unserved:12.2f}{len(run['rules_broken']):8}"
         )
+    print("{:.0f} cycles a second; the plant alone does {:.0f}.".format(*pace(scenario)))
     constant, curve = (
         ours["baselines"][twin]["energy_kwh"] for twin in ("constant_pressure", "conventional")
     )

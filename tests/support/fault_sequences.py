@@ -85,6 +85,7 @@ class Judge:
         while (now := site.plant.time) < self.trial.scenario.spec.duration:
             truth, near_limit = self._truth(), self._near_a_level_limit()
             up_to_speed = {m.name for m in site.plant.machines if m.running and not m.changing}
+            up_to_speed -= {signal.removesuffix(".speed") for signal in site.sensors.faults}
             logged, report = len(site.plc.starters.log), self.trial.cycle()
             command = report.command if report else None
             if report and any(event.subject == "command_refused" for event in report.events):
