@@ -279,5 +279,8 @@ class Controller:
         why = self._steering.why if seen else "The readings do not allow a plan."
         target, actual = (duty.target, duty.actual) if duty else (None, None)
         shown, plan = station_readings(readings, seen, pumps), self._steering.plan if seen else None
-        self._report = Report(state, why, target, actual, shown, pumps, plan, command, alarms, tuple(events))
+        factor = self._instruments.head_factor
+        self._report = Report(
+            state, why, target, actual, shown, pumps, plan, command, alarms, tuple(events), factor
+        )
         return self._report

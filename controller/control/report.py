@@ -52,3 +52,4 @@ class Report(NamedTuple):
     command: Command | None  # None: nothing is to be written
     alarms: tuple[Alarm, ...]
     events: tuple[Event, ...]
+    head_factor: float = 1.0  # true pump head over the file's
