@@ -150,8 +150,15 @@ def _listen(value: str) -> str:
     return value
 
 
+def _host(value: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_.\-]{1,253}", value):
+        raise ValueError(f"{value[:70]!r} is not a host name. Write it like east.example.org, with no port.")
+    return value
+
+
 class WebSpec(Section):
     listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
+    hosts: Annotated[list[Annotated[str, AfterValidator(_host)]], Field(max_length=32)] = []
 
 
 class ColumnSpec(Section):
