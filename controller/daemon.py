@@ -14,6 +14,7 @@ from controller.field.station_link import open_field
 from controller.history.state_file import StateFile
 from controller.station.load import Station
 from controller.telemetry.reporter import Reporter, check_secrets
+from controller.web.page import Page
 
 _SAVE_EVERY = 300.0
 _WAIT_SHARE, _LEAST_WAIT = 0.45, 0.1  # for the read, and again for the write
@@ -57,6 +58,9 @@ class Daemon:
             opened.callback(self._reporter.close)
             self._field, self._writer = open_field(station, clock.now)  # no writer exists in advise mode
             opened.callback(self._field.close)
+            self._page = Page(station, state_dir, [station.spec.web.listen]) if station.spec.web else None
+            if self._page:
+                opened.callback(self._page.close)
             self._opened = opened.pop_all()
 
     def cycle(self) -> Report:
@@ -86,6 +90,8 @@ class Daemon:
             self._state.save(self._controller.memory(now), now)
             self._saved = now
         self._reporter.record(report, self._clock.utc())
+        if self._page:
+            self._page.show(report, self._clock.utc(), now)
         for kind, text, subject, action in report.events:
             say = log.warning if kind == "alarm_raised" else log.info
             say(kind, **{k: v for k, v in (("subject", subject), ("text", text), ("action", action)) if v})

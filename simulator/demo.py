@@ -13,6 +13,7 @@ from controller.daemon import Daemon
 from controller.errors import PumpwrightError
 from controller.station.document import Document
 from controller.station.load import build_station
+from controller.web.page import Page
 from simulator.baselines import Baselines
 from simulator.scenario import examples, read_scenario
 from simulator.servers import LOOPBACK
@@ -57,6 +58,10 @@ class Demo:
             state_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pumpwright-demo-")))
             self._daemon = Daemon(wired, state_dir, self)
             stack.callback(self._daemon.close, "the demo is over")
+            self._page = Page(wired, state_dir, [f"{LOOPBACK}:8080", f"{LOOPBACK}:0"], simulated=True)
+            stack.callback(self._page.close)
+            self._page.server.tried.wait()
+            self.page = self._page.server.url
             self._stack, self._began = stack.pop_all(), time.monotonic()
         return self
 
@@ -70,6 +75,7 @@ class Demo:
 
     def cycle(self) -> Report:
         report, seconds = self._daemon.cycle(), self.scenario.station.settings.cycle
+        self._page.show(report, self.utc(), self.now())
         self.site.step(self._served.command(), seconds)
         self._served.publish(self.site.status)
         self.tally.note(seconds)
@@ -78,7 +84,7 @@ class Demo:
         return report
 
     def summary(self) -> dict[str, Any]:
-        return self.baselines.summary(self.tally, self.cycles) | {"broker": self.broker}
+        return self.baselines.summary(self.tally, self.cycles) | {"broker": self.broker, "page": self.page}
 
 
 def _embedded_broker(stack: ExitStack) -> str | None:

@@ -44,6 +44,7 @@ def demo(
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())  # the view shows the events
     screen, events = console(stderr=True), deque[str](maxlen=5)
     with Signals() as signals, Demo() as show:
+        screen.print(f"Operator's page: {show.page}", style="bold")
         screen.print(f"Simulated PLC: S7 on {show.plc}")
         screen.print(f"Broker: {show.broker}, topics pumpwright/#" if show.broker else _NO_BROKER)
         day = show.scenario.spec.duration if duration is None else math.inf
