@@ -14,7 +14,7 @@ Span = tuple[float, float]
 
 # Straight lines between this many points stay within about 1e-7 of a data-sheet curve.
 TABLE_POINTS = 2049
-_BLEND_STRIDE = 4
+_BLEND_STRIDE = 2
 
 
 def polynomial(coefficients: Sequence[float]) -> Curve:
