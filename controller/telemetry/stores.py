@@ -74,7 +74,7 @@ class OutboxStore:
         self._spare: Outbox | None = None
         self._rescued: list[Draft] = []
         self._written = -WRITE_EVERY
-        self._wasted = 0.0  # on the last write that failed, which may have been of all that is in memory
+        self._wasted = 0.0  # CPU time of the last failed write, which may have been of all that is in memory
 
     def outboxes(self) -> list[Outbox]:
         return [outbox for outbox in (self._spare, self._disk) if outbox]
@@ -91,12 +91,12 @@ class OutboxStore:
             waiting = self._disk.deletions_due
             due = bool(drafts or self._disk.damage) or waiting > 500 or since > WRITE_EVERY
         if due or at_once:
-            self._written = time.monotonic()
+            self._written, began = time.monotonic(), time.thread_time()
             try:
                 self._to_disk(drafts)
                 return
             except StoreError as error:
-                self._wasted = time.monotonic() - self._written
+                self._wasted = time.thread_time() - began
                 self._troubles.failed("outbox", str(error))
                 self._spare = self._spare or Outbox(None, min(self._cap, _SPARE_CAP))
         if self._spare:

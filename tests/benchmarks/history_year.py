@@ -26,9 +26,10 @@ START = NOON - DAY / 2
 
 
 def timed(work):
-    began = time.perf_counter()
+    """In CPU time. The file has just been written, so the disk has no part in it."""
+    began = time.process_time()
     result = work()
-    return time.perf_counter() - began, result
+    return time.process_time() - began, result
 
 
 def fill(folder, station, model, days):
@@ -112,7 +113,7 @@ def main(days):
             ),
         ):
             seconds, rows = slowest(folder, read, spans)
-            print(f"  {title}: {rows} rows, slowest of {len(spans)} in {seconds:.3f} s")
+            print(f"  {title}: {rows} rows, slowest of {len(spans)} in {seconds:.3f} s of CPU")
         size, seconds = plain_table(folder / "plain.sqlite", len(model.values))
         print(f"plain table: {size * days / MEGABYTE:.0f} MB for as many days; a day read in {seconds:.3f} s")
     return largest > station.spec.record.max_mb * MEGABYTE

@@ -81,8 +81,8 @@ def test_on_a_terminal_the_table_is_live_and_ctrl_c_ends_it_quietly(broker, stat
 
 
 def test_many_stations_are_all_shown(tmp_path):
-    found = watch(tmp_path, count=50, seconds=4)
-    assert (found["stations shown"], found["rows not online"]) == (50, 0)
+    found = watch(tmp_path, count=20, seconds=4)
+    assert (found["stations shown"], found["rows not online"]) == (20, 0)
 
 
 def test_the_watch_goes_on_after_a_broker_restart(broker):

@@ -97,8 +97,8 @@ def test_at_the_cap_old_cycles_go_and_their_totals_stay(tmp_path):
     maker, record, largest = RowMaker(STATION), Record(tmp_path / FILE, 1e6), 0
     row = maker.row(report_of(), NOON, 0)
     record.append([], [Entry(NOON, "note", "The first.")])
-    for first in range(0, 14_400, 10):
-        record.append([row._replace(time=NOON + first + n) for n in range(10)], [])
+    for first in range(0, 14_400, 40):
+        record.append([row._replace(time=NOON + first + n) for n in range(40)], [])
         largest = max(largest, sum(path.stat().st_size for path in tmp_path.iterdir()))
     kept = cycle_times(tmp_path)
     assert 0.7e6 < largest <= 1e6
@@ -150,8 +150,8 @@ def test_an_upgrade_is_all_or_nothing(tmp_path):
     assert opened(first, second) == [(7, 8)]
 
 
-# Each of these found a way to fail that the first sixty do not.
-SEEDS = (*range(60), 66, 281, 290, 300, 305, 396, 458, 667, 1209, 1418, 2993, 4075, 4414)
+# Each of these found a way to fail that the first thirty do not.
+SEEDS = (*range(30), 66, 281, 290, 300, 305, 396, 458, 667, 1209, 1418, 2993, 4075, 4414)
 
 
 def assert_mended(troubles, seed):

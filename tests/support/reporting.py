@@ -58,10 +58,10 @@ class Centre(Listener):
         assert self.seqs(*kinds) == list(range(1, last + 1))
 
     def ask(self, payload, sender="control-room", retain=False):
-        """The next answer."""
-        before = len(self.messages("result"))
+        """The next answer that is not a repeat."""
+        before = self.messages("result")
         self.publish(f"{PREFIX}command/{sender}", payload, retain)
-        return wait_for(lambda: self.messages("result")[before:], what="an answer")[0]
+        return wait_for(lambda: [m for m in self.messages("result") if m not in before], what="an answer")[0]
 
     def __exit__(self, *failure):
         super().__exit__(*failure)

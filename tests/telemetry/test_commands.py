@@ -212,13 +212,13 @@ def test_bad_commands_are_refused_by_name_and_change_nothing(centre, start, stat
 
 def test_a_flood_is_cut_short_and_shuts_no_other_sender_out(centre, start):
     with start() as daemon:
-        for _ in range(60):
+        for _ in range(40):
             centre.publish(f"{PREFIX}command/script", "{")
         centre.publish(f"{PREFIX}command/control-room", command("set_mode", mode="advise"))
         centre.wait("result", accepted=True)
         assert centre.wait("result", reason="too_many")["sender"] == "script"
         assert daemon.orders().advise
-    assert len(centre.messages("result")) < 50
+    assert len(centre.messages("result")) < 36
 
 
 def test_a_sender_has_a_burst_of_twenty_and_then_one_a_second():

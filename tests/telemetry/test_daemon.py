@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from tests.benchmarks.backlog import Tally, fill
 from tests.benchmarks.outages import play
 from tests.support.live_station import LiveStation
 from tests.support.mosquitto import wait_for
@@ -52,3 +53,10 @@ def test_remote_commands_change_what_the_daemon_does(broker, centre, tmp_path):
         station.stop()
     centre.wait("status", online=False)
     assert [entry.sender for entry in stored_events(station.state)].count("control-room") == 3
+
+
+def test_the_daemon_drains_a_backlog_that_it_finds(broker, tmp_path):
+    station = LiveStation(tmp_path, broker.url)
+    fill(station.state, 600)
+    with Tally(broker, 600) as tally, station:
+        wait_for(lambda: not tally.missing and tally.cycles, 60)
