@@ -14,6 +14,7 @@ from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks, t
 
 # In place of a time limit, so that a replay decides exactly as the daemon did.
 _SEARCH_STEPS = 2000
+HEADROOM = 0.02
 NOTHING = Plan("unreachable", 0.0, {}, Bound("flow", 0.0, 0.0), "no pump in service can run at this head")
 
 
@@ -35,7 +36,7 @@ class DutyPlans:
         )
 
     def at(self, flow: float) -> "DutyPlans":
-        """The same, were the consumers to take this flow."""
+        """The same, were the duty this flow."""
         flow = min(max(flow, 0.7 * self.duty.stage_flow), 1.3 * self.duty.stage_flow)
         duty = self.duty._replace(stage_flow=flow, least=flow, most=flow)
         return DutyPlans(self._works, duty, self.seen, self._besides)
@@ -107,6 +108,25 @@ class DutyPlans:
             lower = (self.planner(service, lower_head).least_power(flow) for lower_head in heads)
             return next((plan for plan in lower if plan.points), plan)
         return plan
+
+    def of(self, plan: Plan) -> Service:
+        return self.just({pump: point.blade for pump, point in plan.points.items()})
+
+    def can_give(self, plan: Plan, flow: float) -> bool:
+        """Whether the plan's pumps could give this flow, at the head that it needs."""
+        head = self.duty.curve.head(flow)
+        reach = self.planner(self.of(plan), head).reach(in_band=False)
+        return reach is not None and reach[1] + self.given(head) >= flow
+
+    def best_with_room(self, service: Service) -> Plan:
+        """Pumps that only just meet the duty would fall short at the next ripple, and be switched again."""
+        duty, plan = self.duty, self.best(service)
+        more = duty.stage_flow * (1 + HEADROOM)
+        exact = duty.objective == "power" and duty.least == duty.most
+        if not (exact and plan.meets_flow and plan.points) or self.can_give(plan, more):
+            return plan
+        roomy = self.as_they_run(self.of(self.at(more).best(service)))
+        return roomy if roomy.meets_flow else plan
 
     def _overpressures(self, plan: Plan) -> bool:
         duty = self.duty

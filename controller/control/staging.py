@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from controller.control.duty_plans import DutyPlans
+from controller.control.duty_plans import HEADROOM, DutyPlans
 from controller.control.instruments import Measured
 from controller.control.lineup import Lineup
 from controller.control.roster import Roster
@@ -24,7 +24,6 @@ Ground = Literal["service", "duty", "surplus", "band", "level", "saving", "rotat
 _FLOW_TOLERANCE = 0.007
 _SURPLUS = 0.03
 _BAND_GAIN = 0.01
-_HEADROOM = 0.02
 _DISTRUST_TIME = 6 * 3600.0
 _URGENT: tuple[Ground, ...] = ("service", "duty", "surplus")
 
@@ -90,10 +89,10 @@ class Staging:
         free = Service(off=off, others=others | stuck, order=tuple(by_hours))
         resting = {pump for pump in idle if roster.rest_left(pump, now) > 0 or pumps[pump].inhibited}
 
-        present, ideal = plans.as_they_run(plans.just(settable)), plans.best(free)
+        present, ideal = plans.as_they_run(plans.just(settable)), plans.best_with_room(free)
         allowed = ideal
         if resting & set(ideal.points) or held - stuck - set(ideal.points):
-            allowed = plans.best(replace(free, on=held - stuck, off=(off | resting) - held))
+            allowed = plans.best_with_room(replace(free, on=held - stuck, off=(off | resting) - held))
         must_go = any(pump in barred and pump not in held for pump in running)
         wanted = self._judge(plans, running, present, ideal, any(pump in barred for pump in running), now)
         possible = wanted if allowed is ideal else self._judge(plans, running, present, allowed, must_go, now)
@@ -122,11 +121,10 @@ class Staging:
 
     def _overtaken(self, plans: DutyPlans, switch: Switch, running: list[int], free: Service) -> bool:
         """Whether, as the demand is going, other pumps would be wanted long before this start had run out."""
-        growth, blades = plans.duty.growth, {pump: point.blade for pump, point in switch.plan.points.items()}
-        if not plans.duty.consumers or set(blades) <= set(running):
+        if not plans.duty.consumers or set(switch.plan.points) <= set(running):
             return False
-        later = plans.at(plans.duty.stage_flow + growth * self._rules.min_run / 2)
-        held, best = later.as_they_run(later.just(blades)), later.best(free)
+        later = plans.at(plans.duty.stage_flow + plans.duty.growth * self._rules.min_run / 2)
+        held, best = later.as_they_run(later.of(switch.plan)), later.best(free)
         return best.status == "optimal" and (
             held.status != "optimal" or held.power - best.power > switch.saving
         )
@@ -187,17 +185,13 @@ class Staging:
         if duty.objective != "power" or not duty.least or not other.points:
             return False
         flow, when = self._fell_short.get(self._kinds(other), (math.inf, -math.inf))
-        if now - when < _DISTRUST_TIME and duty.stage_flow > (1 - _HEADROOM) * flow:
+        if now - when < _DISTRUST_TIME and duty.stage_flow > (1 - HEADROOM) * flow:
             return True
         if set(present.points) <= set(other.points) or not duty.consumers:
             return False
         growth = min(max(duty.growth, 0.0) * self._rules.min_off, 0.15 * duty.stage_flow)
-        flow = duty.stage_flow * (1 + _HEADROOM) + growth
-        head = duty.curve.head(flow)
-        reach = plans.planner(plans.just({p: point.blade for p, point in other.points.items()}), head).reach(
-            False
-        )
-        return reach is None or reach[1] + plans.given(head) < flow
+        flow = duty.stage_flow * (1 + HEADROOM) + growth
+        return not plans.can_give(other, flow)
 
     def _rotation(
         self, present: Plan, running: list[int], held: frozenset[int], ready: set[int], others: frozenset[int]

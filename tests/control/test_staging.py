@@ -63,6 +63,13 @@ def test_a_saving_must_pay_for_its_start():
     assert "would be better, because it saves" in run.reports[200][1].why
 
 
+def test_a_duty_at_the_very_edge_of_a_combination_does_not_make_it_hunt():
+    # One worn drive and both fixed pumps give 19,300 m³/h at full speed, give or take the noise.
+    station = m_station({"kind": "flow", "value": 19300}, control__cycle=10)
+    run = Run(station, plant={"wear": {"head": -10}, "noise": 1}).until(5 * HOUR)
+    assert len(run.times("start")) <= 1
+
+
 def test_equal_pumps_take_turns_and_the_new_one_is_up_before_the_old_one_goes():
     station = m_station(STEADY, staging__rotate_after="1h", pumps__F1=None, pumps__F2=None, control__cycle=10)
     run = Run(station).until(6 * HOUR)
