@@ -1,0 +1,226 @@
+"""From a record to corrected pumps and a corrected system curve."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.calibration.adjustment import Adjustment
+from controller.calibration.meters import QUANTITIES, Meter, Model, Quantity, groups, meters_of, station_heads
+from controller.calibration.record import Mask, Record, spread_over
+from controller.calibration.steady import Fate, Fates, screen
+from controller.calibration.surface_model import SurfaceModel
+from controller.calibration.system_curve import SystemFit, fit_system
+from controller.calibration.terms import Choice, Chooser
+from controller.errors import InputError
+from controller.hydraulics.curves import Array
+from controller.hydraulics.waterworks import System
+
+LEAST_ROWS = 12
+MOST_SHARING = 24  # pumps on one meter
+# Of each pump. More would not move a fit: at 1 % of noise these fix a curve to about 0.03 %.
+_MOST_ROWS = 4000
+_MOST_SLOPES = 12_000_000
+_FIXED = [Choice((), 0)]
+
+
+@dataclass(frozen=True)
+class PumpFit:
+    model: Model  # as it was, if `rows` is 0
+    fates: Fates
+    spot_readings: bool
+    plain: bool  # only its flow and its efficiency may be scaled
+    rows: int = 0  # in the fit itself: steady ones, thinned if there are very many
+    outliers: int = 0  # among those
+    measured: tuple[Quantity, ...] = ()
+    shared: tuple[Quantity, ...] = ()  # known only from the station's meter
+    degrees: tuple[int, int] = (0, 0)  # of what was added to head and efficiency
+    uncertainty: tuple[float, float] = (0.0, 0.0)  # of flow and power
+
+
+@dataclass(frozen=True)
+class Fit:
+    pumps: list[PumpFit]
+    system: SystemFit | None  # None if the record tells nothing new of it
+
+    @property
+    def models(self) -> list[Model]:
+        return [pump.model for pump in self.pumps]
+
+
+def recorded_heads(models: Sequence[Model], record: Record, system: System | None) -> Array:
+    """With no gauge, the metered flow is a better guide to friction than uncorrected pumps are."""
+    flows = record.total_flows()
+    if record.discharge_heads is None and flows is not None and system and system.resistance:
+        return record.lifts(system) + system.resistance * flows**2
+    return station_heads(models, record, system)
+
+
+def fit_record(
+    models: Sequence[Model],
+    system: System | None,
+    record: Record,
+    progress: Callable[[float], None] = lambda _: None,
+    plain: Collection[int] = (),
+) -> Fit:
+    """The pumps in `plain` are only scaled, however wide the record."""
+    system_fit, flows = fit_system(record, system), record.total_flows()
+    pumps, evidence = _fit_pumps(models, record, recorded_heads(models, record, system), plain, progress)
+    # With no gauge, friction shows only in how much less each pump gives when the others run.
+    for _ in range(4 if system and flows is not None else 0):
+        pull, weight = evidence
+        assert system is not None
+        if not weight or abs(pull) < (1 if system_fit else 4) * np.sqrt(weight):
+            break
+        resistance = max(system.resistance + pull / weight, 0.0)
+        if resistance == system.resistance:
+            break
+        system = replace(system, resistance=resistance)
+        system_fit = SystemFit(system, True, np.nan)
+        pumps, evidence = _fit_pumps(
+            models, record, recorded_heads(models, record, system), plain, lambda _: None
+        )
+    return Fit(pumps, system_fit)
+
+
+def _fit_pumps(
+    models: Sequence[Model],
+    record: Record,
+    heads: Array,
+    plain: Collection[int],
+    progress: Callable[[float], None],
+) -> tuple[list[PumpFit], Array]:
+    fits = [
+        PumpFit(model, *screen(record, pump, model.unit, heads), plain=place in plain)
+        for place, (model, pump) in enumerate(zip(models, record.pumps, strict=True))
+    ]
+    evidence, flows = np.zeros(2), record.total_flows()
+    found = groups(meters_of(record), [p for p, fit in enumerate(fits) if _steady(fit).sum() >= LEAST_ROWS])
+    for done, (pumps, meters) in enumerate(found, 1):
+        if pumps := _usable(fits, pumps, meters):
+            group = _Group(fits, record, heads, pumps, meters)
+            for pump, fit in zip(pumps, group.fitted(), strict=True):
+                fits[pump] = fit
+            if record.discharge_heads is None and flows is not None:
+                evidence += group.adjustment.head_evidence(group.free, np.nan_to_num(flows[group.rows]) ** 2)
+        progress(done / len(found))
+    return fits, evidence
+
+
+def _steady(fit: PumpFit) -> Mask:
+    return np.asarray(fit.fates == Fate.USED)
+
+
+def _usable(fits: Sequence[PumpFit], pumps: list[int], meters: Sequence[Meter]) -> list[int]:
+    """Marks the rows that the meters spoil, and gives the pumps that have enough left."""
+    if len(pumps) > MOST_SHARING:
+        mend = "Calibrate a part of the record in which fewer run."
+        raise InputError(
+            f"{len(pumps)} pumps share one meter, and at most {MOST_SHARING} can be told apart. {mend}"
+        )
+    for pump in pumps:
+        fates, own = fits[pump].fates, [meter.values for meter in meters if meter.reads(pump)]
+        fates[_steady(fits[pump]) & np.all([np.isnan(values) for values in own], axis=0)] = Fate.GAP
+        fates[_steady(fits[pump]) & np.any([values <= 0 for values in own], axis=0)] = Fate.IMPLAUSIBLE
+    while True:
+        if any(meter.pump is None for meter in meters):
+            fine = [(fit.fates == Fate.STOPPED) | (_steady(fit) & (p in pumps)) for p, fit in enumerate(fits)]
+            spoilt = ~np.all(fine, axis=0)
+            for pump in pumps:
+                fits[pump].fates[_steady(fits[pump]) & spoilt] = Fate.OTHER_PUMP
+        enough = [pump for pump in pumps if _steady(fits[pump]).sum() >= LEAST_ROWS]
+        if enough == pumps:
+            return pumps
+        pumps = enough
+
+
+class _Group:
+    """Pumps fitted together: first scaled, then with every term, then with those that the rows bear out."""
+
+    def __init__(
+        self, fits: Sequence[PumpFit], record: Record, heads: Array, pumps: list[int], meters: Sequence[Meter]
+    ) -> None:
+        self._fits = [fits[pump] for pump in pumps]
+        meters = [meter for meter in meters if meter.pump is None or meter.pump in pumps]
+        terms = sum(len(fit.model.prior) for fit in self._fits)
+        most = min(_MOST_ROWS, _MOST_SLOPES // (terms * len(meters) * len(pumps)))
+        self.rows = np.unique(
+            np.concatenate([spread_over(np.flatnonzero(_steady(f)), most) for f in self._fits])
+        )
+        self._meters = [
+            meter.at(self.rows)._replace(pump=None if meter.pump is None else pumps.index(meter.pump))
+            for meter in meters
+        ]
+        running = [record.running(pump, heads).at(self.rows) for pump in pumps]
+        self._on = [one.speeds > 0 for one in running]
+        gauged = record.discharge_heads is not None
+        self.adjustment = Adjustment([fit.model for fit in self._fits], running, self._meters, gauged)
+        self.free = np.zeros(terms, dtype=bool)
+        self._plain = [fit.plain for fit in self._fits]
+
+    def _measured(self, pump: int) -> tuple[Quantity, ...]:
+        return tuple(q for q in QUANTITIES if any(m.quantity == q and m.reads(pump) for m in self._meters))
+
+    def _choices(self, pump: int) -> tuple[list[Choice], list[Choice]]:
+        model, measured = self.adjustment.models[pump], self._measured(pump)
+        most = 1 if self._plain[pump] else None
+        return (
+            model.flow_choices()[:most] if "flow" in measured else _FIXED,
+            model.power_choices()[:most] if "power" in measured else _FIXED,
+        )
+
+    def _fit_with(self, which: int) -> None:
+        for pump, own in enumerate(self.adjustment.places):
+            self.free[[own[term] for choices in self._choices(pump) for term in choices[which].terms]] = True
+        self.adjustment.fit(self.free)
+
+    def _locate(self) -> None:
+        adjustment = self.adjustment
+        for pump, on in enumerate(self._on):
+            kept = on & ~adjustment.outliers
+            running = adjustment.corrected_running(pump).at(kept if kept.any() else on)
+            adjustment.models[pump] = adjustment.models[pump].around(running)
+
+    def _bar_strays(self) -> None:
+        """A few rows far from all the rest could bend a polynomial to themselves, and so never look wild."""
+        adjustment = self.adjustment
+        for pump, (on, model) in enumerate(zip(self._on, adjustment.models, strict=True)):
+            running = adjustment.corrected_running(pump).at(on)
+            similar = model.operate(running)[0] / running.speeds
+            low, high = np.quantile(
+                similar[kept] if (kept := ~adjustment.outliers[on]).any() else similar, [0.01, 0.99]
+            )
+            margin = max(0.25 * (high - low), 0.12 * high)
+            adjustment.barred[on] |= (similar < low - margin) | (similar > high + margin)
+
+    def fitted(self) -> list[PumpFit]:
+        adjustment = self.adjustment
+        self._fit_with(0)
+        self._locate()
+        self._bar_strays()
+        self._plain = [plain or not adjustment.moved_beyond_noise(p) for p, plain in enumerate(self._plain)]
+        self._fit_with(-1)
+        self._locate()
+        self._fit_with(-1)
+        chooser = Chooser(adjustment.terms, adjustment.covariance, self.free, adjustment.rows_per_fact)
+        chosen = [chooser.choose(own, *self._choices(pump)) for pump, own in enumerate(adjustment.places)]
+        adjustment.terms, self.free = chooser.terms, chooser.free
+        adjustment.fit(self.free)
+        fits = []
+        for pump, (fit, on, model) in enumerate(zip(self._fits, self._on, adjustment.models, strict=True)):
+            fit.fates[self.rows[on & adjustment.outliers]] = Fate.OUTLIER
+            own, measured = {m.quantity for m in self._meters if m.pump == pump}, self._measured(pump)
+            fits.append(
+                replace(
+                    fit,
+                    model=model.blended() if isinstance(model, SurfaceModel) else model,
+                    rows=int(on.sum()),
+                    outliers=int((on & adjustment.outliers).sum()),
+                    plain=self._plain[pump],
+                    measured=measured,
+                    shared=tuple(q for q in measured if q not in own and len(self._fits) > 1),
+                    degrees=(chosen[pump][0].degree, chosen[pump][1].degree),
+                    uncertainty=adjustment.uncertainty(pump),
+                )
+            )
+        return fits
