@@ -1,4 +1,4 @@
-"""The page's reading of the history, in a thread of its own, so that a slow disk leaves the live values be."""
+"""Reads the history for the page in a thread of its own, so that a slow disk leaves the live values be."""
 
 import queue
 import threading

@@ -13,7 +13,15 @@ from controller.hydraulics.curves import Array
 from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import Setting
 from controller.station.load import Station
-from controller.web.outlines import efficient_region, envelope, flow_range, has_band, pump_curve, together
+from controller.web.outlines import (
+    blade_angles,
+    efficient_region,
+    envelope,
+    flow_range,
+    has_band,
+    pump_curve,
+    together,
+)
 from controller.web.saving import running_settings
 
 
@@ -67,7 +75,8 @@ def head_flow(station: Station, report: Report) -> dict[str, Any]:
         "banded": any(has_band(unit) for unit, _ in kinds),
         "limits": [
             line(pump_curve(unit, speed, blade))
-            for unit, blade in kinds
+            for unit in dict.fromkeys(unit for unit, _ in kinds)
+            for blade in blade_angles(unit)
             for speed in {unit.speeds.lowest, unit.speeds.highest}
         ],
         "curves": [line(curves[place]) if place in curves else None for place in range(len(works.pumps))],

@@ -2,11 +2,11 @@
 
 import asyncio
 import json
-import time
 from collections.abc import Sequence
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
+from time import monotonic
 
 from controller.control.report import Report
 from controller.history.series import History
@@ -60,7 +60,7 @@ class Page:
 
     def show(self, report: Report, utc: float, now: float) -> None:
         cycles = self._latest.cycles + 1 if self._latest else 1
-        self._latest = Moment(report, utc, now, time.monotonic(), cycles)
+        self._latest = Moment(report, utc, now, monotonic(), cycles)
 
     def close(self) -> None:
         self.server.close()
@@ -84,7 +84,7 @@ class Page:
         if path in _SPAN_PATHS:
             answer = self._archive.ask(path, partial(self._recorded, _SPAN_PATHS[path], moment.time))
             return Reply(await asyncio.wrap_future(answer))
-        age = time.monotonic() - moment.made
+        age = monotonic() - moment.made
         return self._live[path](moment, {"age": round(age, 3), "stale": age > self._stale_after})
 
     def _state(self, _: Moment, age: Fields) -> Reply:

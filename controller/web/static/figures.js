@@ -5,7 +5,7 @@ import { QUALITIES, controlled, moment, number, quantities } from "./words.js";
 
 const AIMS = { efficiency: "Aim: least energy per m³", max_flow: "Aim: the most flow" };
 const BASELINES = {
-  common_speed: ["Saving", "Against one common speed, same flow and head"],
+  common_speed: ["Saving", "Against one common speed at this duty"],
   running_now: ["Could save", "The best plan against what runs now, per m³"],
 };
 
@@ -31,12 +31,14 @@ function targetTile(view, units) {
     : [aim ? `Target ${quantity.say(value)}` : "No target is set"];
   if (aim === "system_curve") lines.push("Follows the system curve");
   if (name === "Level") lines.push(`Limits ${view.storage.levels.map(quantity.show).join(" to ")} ${quantity.unit}`);
-  return tile("target", name, quantity, actual ?? view[signal], lines, quality);
+  return tile("target", name, quantity, (name === "Flow" ? view.flow : actual) ?? actual ?? view[signal], lines, quality);
 }
 
 function savingTile(view, units) {
   const saving = view.saving;
-  const [name, baseline] = BASELINES[saving.baseline];
+  const [name, against] = BASELINES[saving.baseline];
+  const bladed = saving.baseline === "common_speed" && view.pumps.some((pump) => pump.blade != null);
+  const baseline = bladed ? "Against one common speed and unmoved blades" : against;
   const total = `${number(saving.total_kwh, 0)} kWh since ${moment(view, view.since)}`;
   const now = saving.power == null ? "No comparison now" : `${units.power.say(saving.power)} now`;
   const overall = saving.total_percent == null ? "" : `; ${units.percent.say(saving.total_percent)}, ${total}`;
@@ -50,7 +52,7 @@ export function showFigures(view) {
   const { flow, head, power, percent } = units;
   const since = `since ${moment(view, view.since)}`;
   const levels = [`Suction level ${head.say(view.suction_level)}`];
-  const mean = view.volume_m3 > 0 && units.specific_energy.show(view.energy_kwh / view.volume_m3);
+  const mean = view.volume_m3 > 0 && units.specific_energy.say(view.energy_kwh / view.volume_m3);
   const pumped = `${number(view.volume_m3, 0)} m³ ${since}`;
   fill(
     find("#figures"),
@@ -71,7 +73,7 @@ export function showFigures(view) {
       "Specific energy",
       units.specific_energy,
       view.specific_energy,
-      [mean && `Mean ${mean} ${since}`],
+      [mean && `Mean ${mean}`, mean && since],
       view.quality.power ?? view.quality.flow,
     ),
     savingTile(view, units),

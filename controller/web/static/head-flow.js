@@ -2,8 +2,8 @@
 
 import { advised } from "./advice.js";
 import { fill, find, html, svg } from "./dom.js";
-import { Plot, axis, marker } from "./plot.js";
-import { number, quantities, shortened } from "./words.js";
+import { Plot, axis, marker, shorten } from "./plot.js";
+import { number, quantities } from "./words.js";
 
 // From zero, unless that would leave most of the chart empty.
 function covering([low, high], values, count, title) {
@@ -25,9 +25,9 @@ function label(plot, points, head) {
   const ends = [];
   for (const { x, names } of groups) {
     const all = names.sort().join(", ");
-    const words = names.length > 1 && all.length > 18 ? `${names.length} pumps` : shortened(all, 18);
+    const words = names.length > 1 && all.length > 18 ? `${names.length} pumps` : all;
     const text = plot.text(0, 0, words, "start", "label");
-    const width = text.getComputedTextLength();
+    const width = shorten(text, 150);
     const start = Math.max(Math.min(x + 7, right - width - 2), left + 2);
     let row = ends.findIndex((end) => end + 6 < start);
     if (row < 0) row = ends.length;
@@ -64,9 +64,7 @@ function wholeStation(view, heads, units) {
   if (plan?.flow) plot.mark(plan.flow, plan.head, "advised");
   if (head == null) return;
   plot.line([[across.low, head], [across.high, head]], "level");
-  if (flow == null) return;
-  plot.mark(flow, head, "point");
-  label(plot, [{ flow, name: units.flow.say(flow) }], head);
+  if (flow != null) plot.mark(flow, head, "point");
 }
 
 function key(view) {
@@ -74,7 +72,7 @@ function key(view) {
   const line = (style) => svg("path", { class: style, d: "M1 9H23" });
   return [
     entry(line("curve"), "Present speed"),
-    entry(line("limit"), "Speed limits"),
+    entry(line("limit"), view.pumps.some((pump) => pump.blade != null) ? "Other settings" : "Speed limits"),
     entry(svg("path", { class: "region", d: "M2 3H22V15H2Z" }), view.chart.banded ? "Efficient region" : "Working range"),
     view.chart.system && entry(line("system"), "System curve"),
     entry(marker(12, 9, "point"), "Now"),

@@ -75,5 +75,6 @@ async function watchLive() {
 }
 
 offerSpans(readHistory);
-addEventListener("resize", () => draw([...LIVE_PANELS, ...HISTORY_PANELS]));
+const resized = new ResizeObserver(() => requestAnimationFrame(() => draw([...LIVE_PANELS, ...HISTORY_PANELS])));
+for (const charts of document.querySelectorAll(".panes")) resized.observe(charts);
 watchLive();

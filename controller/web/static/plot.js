@@ -68,3 +68,10 @@ export function marker(x, y, style) {
   if (style.includes("advised")) return svg("path", { class: style, d: `M${x} ${y - 8}l8 8-8 8-8-8z` });
   return svg("circle", { class: style, cx: x, cy: y, r: 5.5 });
 }
+
+// Cuts a <text> to this many pixels, and gives the width that it then has.
+export function shorten(text, most) {
+  const letters = [...text.textContent];
+  while (text.getComputedTextLength() > most && letters.pop()) text.textContent = `${letters.join("")}…`;
+  return text.getComputedTextLength();
+}

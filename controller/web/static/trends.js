@@ -1,8 +1,8 @@
 // Trends from the history.
 
 import { fill, find, html, svg } from "./dom.js";
-import { Plot, axis } from "./plot.js";
-import { controlled, day, minute, quantities, shortened } from "./words.js";
+import { Plot, axis, shorten } from "./plot.js";
+import { controlled, day, minute, quantities } from "./words.js";
 
 const SPANS = { 1: "1 h", 8: "8 h", 24: "24 h", 168: "7 d", 720: "30 d" };
 const TICK_HOURS = [0.25, 0.5, 1, 2, 4, 6, 12, 24, 48, 96, 168, 336];
@@ -50,9 +50,7 @@ function runningStrips(element, across, view, { running, start, step }) {
   const height = plot.y(0) - plot.y(1);
   running.forEach((shares, pump) => {
     const y = plot.y(count - pump - 0.5);
-    const name = view.pumps[pump].name;
-    const short = shortened(name, /^[ -~]*$/.test(name) ? 6 : 4);
-    if (pump % Math.ceil(12 / height) === 0) plot.text(48, y + 4, short, "end").append(svg("title", {}, name));
+    if (pump % Math.ceil(12 / height) === 0) shorten(plot.text(48, y + 4, view.pumps[pump].name, "end"), 46);
     const [on, bar] = [(place) => shares[place] >= 0.5, Math.min(0.6 * height, 14)];
     const spells = shares.map((_, place) => {
       const x = (offset) => plot.x(start + (place + offset) * step).toFixed(1);
@@ -79,7 +77,10 @@ export function showTrends(view, { trends, trouble }) {
   while (panes.children.length <= charts.length) panes.append(svg("svg", { role: "img" }));
   const times = trends.flow.map((_, place) => trends.start + (place + 0.5) * trends.step);
   const end = trends.start + times.length * trends.step;
-  const across = (element) => timeAxis(view, trends.start, end, element.clientWidth - 72);
+  // A history shorter than the span is spread over the chart.
+  const first = trends.power.findIndex((power, place) => power != null || trends.flow[place] != null);
+  const start = trends.start + Math.min(Math.max(first, 0), times.length - 30) * trends.step;
+  const across = (element) => timeAxis(view, start, end, element.clientWidth - 72);
   charts.forEach(([title, lines], place) => {
     const element = panes.children[place];
     element.setAttribute("aria-label", title);

@@ -63,4 +63,3 @@ export const moment = (view, time, clock = minute) =>
   day(view, time) === day(view, view.time) ? clock(view, time) : `${day(view, time)} ${minute(view, time)}`;
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);

@@ -1,0 +1,43 @@
+"""The page for each shipped scenario on each screen, with whatever overlaps or is cut off.
+
+`python -m tests.benchmarks.screenshots FOLDER [STATION...]`
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
+from tests.support.watched import STATIONS, Recorded, served, shipped
+
+HOURS = 13
+
+
+def photograph(page, folder, name, refresh=lambda: None):
+    for screen in SCREENS:
+        refresh()
+        resize(page, screen)
+        print(name, screen, layout_faults(page) + page.complaints or "clean")
+        page.screenshot(path=folder / f"{name}-{screen}.png", full_page=True)
+
+
+def one_station(browser, folder, name, state):
+    scenario = shipped(name)
+    recorded = Recorded(scenario, state)
+    with served(scenario.station, state, simulated=True) as page:
+        recorded.run(HOURS * 3600, page)
+        with tab(browser, page.server.url) as shown:
+            shown.wait_for_selector("#events li")
+            photograph(shown, folder, f"{name}-page", lambda: page.show(*recorded.last))
+
+
+def main(folder, *names):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    with chromium() as browser:
+        for name in names or STATIONS:
+            with tempfile.TemporaryDirectory() as state:
+                one_station(browser, Path(folder), name, Path(state))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
