@@ -14,7 +14,7 @@ from controller.errors import PumpwrightError
 MEGABYTE = 10**6
 # Left free for the controller's own state, and for the log that SQLite needs even to delete a row.
 DISK_RESERVE = 32 * MEGABYTE
-_PAGE = 4096
+_PAGE, _LOG_INDEX = 4096, 32768
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CONSTRAINT)
 _DAMAGE_WORDS = ("no such ", "unsupported file format", "Could not decode")  # which have no code of their own
 
@@ -81,7 +81,7 @@ class Database:
     def __init__(self, path: Path | None, form: Format, cap: float) -> None:
         self.path, self._form = path, form
         self._log_size = int(min(cap / 16, 4 * MEGABYTE))
-        self._cap = cap - 3 * self._log_size  # the write-ahead log counts too
+        self._cap = cap - 3 * self._log_size - _LOG_INDEX  # the write-ahead log counts too
         self._connection: sqlite3.Connection | None = None
         self.short_of_disk = False
 

@@ -210,8 +210,8 @@ def test_whatever_the_damage_the_outbox_goes_on_and_sends_nothing_spoilt(tmp_pat
                     sent.append(message.payload)
                     outbox.delivered(message)
         store.close()
-        new = [json.loads(payload) for payload in sent if payload not in bodies]
-        assert {message["text"] for message in new} == {"new"}, seed
+        new = [json.loads(payload) for payload in set(sent) if payload not in bodies]
+        assert [message["text"] for message in new] == ["new"] * 3, seed
         assert_mended(troubles, seed)
 
 
