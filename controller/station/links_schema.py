@@ -177,9 +177,12 @@ def _zone(name: str) -> str:
         raise ValueError(f"{name!r} is not a time zone here. Write it like Europe/Helsinki or UTC.") from None
 
 
+Zone = Annotated[str, AfterValidator(_zone)]
+
+
 class HistorySpec(Section):
     time: str = "time"
     columns: dict[str, ColumnEntry] = {}
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    timezone: Zone | None = None

@@ -16,6 +16,7 @@ from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
 from controller.station.schema import StationSpec
 from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
+from controller.station.timetable import check_schedule
 from controller.station.validation import EntryError, validate
 from controller.station.wiring import Wiring, build_wiring
 from controller.units import Units
@@ -47,6 +48,7 @@ def build_station(document: Document) -> Station:
         wiring = build_wiring(spec)
         settings = build_settings(spec, wiring.absent, notes)
         _check_history(spec)
+        check_schedule(spec)
     except EntryError as error:
         raise InputError(document.say(error.key, str(error))) from None
     notes += idle_keys(spec, document.data)

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
 from controller.station.links_schema import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
+from controller.station.schedule_schema import ScheduleSpec, TariffSpec
 from controller.station.telemetry_schema import MqttSpec, RecordSpec
 from controller.station.values import (
     Duration,
@@ -232,6 +233,8 @@ class StationSpec(Section):
     control: ControlSpec = ControlSpec()
     staging: StagingSpec | None = None
     storage: StorageSpec | None = None
+    tariff: TariffSpec | None = None
+    schedule: ScheduleSpec | None = None
     devices: Annotated[dict[Name, DeviceSpec], Field(max_length=64)] = {}
     block: BlockSpec | None = None
     signals: dict[str, SignalEntry] = {}

@@ -20,6 +20,11 @@ class Outcome(NamedTuple):
         assert self.code == 0, self.err
         return json.loads(self.out)
 
+    @property
+    def records(self):
+        assert self.code == 0, self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
 
 def pumpwright(*arguments):
     out, err, code = io.StringIO(), io.StringIO(), 0

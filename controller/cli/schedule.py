@@ -1,0 +1,157 @@
+"""`pumpwright schedule`."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.cli.plan import running
+from controller.errors import InputError
+from controller.history.forecasts import Forecast, beside_station, load_name, read_forecast, read_prices
+from controller.hydraulics.curves import Array
+from controller.scheduling.problem import Outlook, Setup, Start
+from controller.scheduling.schedule import make_schedule
+from controller.scheduling.series import NO_SERIES, Series
+from controller.station.load import Station, read_station
+from controller.station.results import Record
+from controller.station.schedule_results import schedule_records
+from controller.station.timetable import Timetable, emptying_steps, schedule_rules
+from controller.station.validation import likely
+from controller.units import KILOWATT_HOUR, figure
+
+
+def schedule(
+    station_file: StationFile,
+    forecast_file: Annotated[
+        Path, typer.Argument(metavar="FORECAST", help="A table of time, inflow or demand, and price.")
+    ],
+    level: Annotated[float, typer.Option(help="The storage's level at the start.", show_default=False)],
+    suction_level: Annotated[
+        float | None,
+        typer.Option(help="For storage on the discharge side.", show_default="min_suction_level, or 0"),
+    ] = None,
+    off: Annotated[list[str] | None, typer.Option(help="A pump out of service. Repeatable.")] = None,
+    emptied: Annotated[bool, typer.Option("--emptied", help="The first day's emptying is done.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the least-cost plan for each step of a forecast, drawing on the storage."""
+    station = read_station(station_file)
+    setup = Setup(_far_level(station, suction_level), _out_of_service(station, off or []))
+    start = Start(*(_start_level(station, level),) * 2)
+    forecast = read_forecast(station, forecast_file)
+    timetable = Timetable.of(station.spec, forecast.times[0].tzinfo or UTC)
+    edges, prices, windows = forecast.edges, _prices(station, timetable, forecast), []
+    if timetable.empty:
+        load = Series(edges[:-1], edges[1:], forecast.load)
+        windows = [w for w in timetable.windows(edges[0], edges[-1]) if timetable.is_dry(w, load)]
+        windows = [w for w in windows if not (emptied and w == timetable.window(edges[0]))]
+    elif emptied:
+        raise InputError("--emptied has no use, since the station has no schedule.empty. Leave it out.")
+    per_joule = (np.ones_like(forecast.load) if prices is None else prices) / KILOWATT_HOUR
+    outlook = Outlook(edges, forecast.load, per_joule, emptying_steps(edges, windows))
+    found = make_schedule(
+        station.works, schedule_rules(station.spec, station.settings), setup, outlook, start
+    )
+
+    moments = [forecast.times[row] for row in range(len(forecast.times))]
+    moments.append(moments[-1] + timedelta(seconds=edges[-1] - edges[-2]))
+    times = [moment.isoformat() for moment in moments]
+    records = schedule_records(station, found, outlook, times, load_name(station), prices is not None)
+    if not as_json:
+        _print_schedule(station, records, setup)
+        return
+    for record in records:
+        print_json(record)
+    for line in _broken(records[-1]["summary"]):
+        console(stderr=True).print(line, soft_wrap=True)
+
+
+def _far_level(station: Station, suction_level: float | None) -> float:
+    works = station.works
+    if works.storage is None or works.system is None:
+        raise InputError(
+            station.document.say((), "a schedule needs the storage and system sections. Add them.")
+        )
+    if works.storage.side == "suction":
+        if suction_level is not None:
+            raise InputError("the storage is on the suction side, so --level gives the suction level.")
+        assert works.system.static_head is not None
+        return works.system.static_head
+    lowest = works.limits.min_suction_level
+    if suction_level is None:
+        return lowest if math.isfinite(lowest) else 0.0
+    if not max(lowest, -1e9) <= suction_level * station.units.head <= 1e9:
+        raise InputError(f"no pump may run at a suction level of {suction_level:g}. Check it and the limits.")
+    return suction_level * station.units.head
+
+
+def _out_of_service(station: Station, given: list[str]) -> frozenset[int]:
+    known, names = station.works.names, [name.strip() for names in given for name in names.split(",")]
+    for name in names:
+        if name not in known:
+            raise InputError(f"the station has no pump {name!r}. {likely(name, known)}")
+    return frozenset(map(known.index, names))
+
+
+def _start_level(station: Station, level: float) -> float:
+    assert station.spec.storage is not None
+    low, high = station.spec.storage.volume[0][0], station.spec.storage.volume[-1][0]
+    if not low <= level <= high:
+        raise InputError(
+            f"--level {level:g} is outside storage.volume. Give a level from {low:g} to {high:g}."
+        )
+    return level * station.units.head
+
+
+def _prices(station: Station, timetable: Timetable, forecast: Forecast) -> Array | None:
+    tariff = timetable.tariff
+    if forecast.price is not None or tariff is None:
+        return forecast.price
+    if tariff.topic:
+        raise InputError("the tariff's prices come over MQTT, to the daemon only. Add a price column.")
+    day_ahead = read_prices(station, beside_station(station, tariff.file)) if tariff.file else NO_SERIES
+    prices = timetable.prices(forecast.edges, day_ahead)
+    for row in np.flatnonzero(np.isnan(prices))[:1].tolist():
+        mend = "Add it, or shorten the forecast."
+        raise InputError(f"{tariff.file}: has no price for {_shown(forecast.times[row].isoformat())}. {mend}")
+    return prices
+
+
+def _shown(time: str) -> str:
+    return datetime.fromisoformat(time).isoformat(" ", "minutes")
+
+
+def _broken(summary: Record) -> list[str]:
+    return [f"From {_shown(b['from'])} to {_shown(b['until'])} {b['text']}." for b in summary["broken"]]
+
+
+def _print_schedule(station: Station, records: list[Record], setup: Setup) -> None:
+    out, names, load, summary = console(), station.units, load_name(station), records[-1]["summary"]
+
+    def row(r: Record) -> list[str]:
+        flows = [figure(r[load]), figure(r["flow"])]
+        figures = [cell(r["level"], 2), *flows, cell(r["head"], 2), cell(r["power"], 1), cell(r["price"], 4)]
+        return [_shown(r["time"]), *figures, cell(r["cost"], 2), r["status"], running(r)]
+
+    headers = ["Time", f"Level {names.head_name}", f"{load.title()} {names.flow_name}"]
+    headers += [f"Flow {names.flow_name}", f"Head {names.head_name}", f"Power {names.power_name}"]
+    out.print(table([*headers, "Price", "Cost", "Status", "Running"], map(row, records), words=(0, 8, 9)))
+    money = f" {summary['currency']}" if summary["currency"] else ""
+    cost = "with no prices" if summary["cost"] is None else f"for {summary['cost']:.2f}{money}"
+    end = f"{records[-1]['end_level']:.2f} {names.head_name}"
+    out.print(f"\n{station.name}: {summary['energy_kwh']:.1f} kWh {cost}, ending at {end}.", style="bold")
+    if load == "demand":
+        out.print(f"The suction level is taken as {names.say_head(setup.far_level)}.")
+    if summary["gap"] is not None:
+        least = f"{summary['bound']:.2f}{' kWh' if summary['cost'] is None else money}"
+        out.print(
+            f"Bound: with no staging rules, no plan needs less than {least} (gap {summary['gap']:.2f} %)."
+        )
+    if summary["broken"]:
+        out.print("No plan was found that keeps every rule. This is the safest:")
+    for line in _broken(summary):
+        out.print(line)

@@ -1,0 +1,225 @@
+"""Goes forward through the steps with many part-made schedules, each with its true level and timers.
+
+The cost to go ranks them. It knows no staging rules, so schedules that differ in their pumps, level or
+timers are all kept: the one that looks best now may be unable to stop a pump when the price rises.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.hydraulics.curves import Array
+from controller.scheduling.cost_to_go import CostToGo
+from controller.scheduling.lineups import STRAYS, Lineups
+from controller.scheduling.problem import Flags, Indices, Outlook, Rules, Start
+from controller.scheduling.stakes import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Stakes
+
+_TIMER_CLASSES = 4
+_JUMP_MARGIN = 0.995
+_THRIFT = 1e-4  # of the dearest price, added to each: free power is still not wasted
+_MOST_CANDIDATES = 150_000  # in one step, which bounds time and memory for any station
+
+
+class Course(NamedTuple):
+    """A schedule on the tables. `level` has one entry more than the rest."""
+
+    outlook: Outlook
+    running: Flags  # by step and pump
+    flow: Array
+    power: Array
+    level: Array
+    stray: Flags  # the step needs a pump out of band
+
+
+class _Front(NamedTuple):
+    """The part-made schedules, a row each."""
+
+    cost: Array
+    backlog: Array
+    flow: Array
+    undone: Flags  # the emptying that is due
+    running: Flags
+    free_at: Array  # when each pump may next start, or stop
+    started: Array
+    gap_until: Array
+
+
+class _Trace(NamedTuple):
+    parent: Indices
+    running: Flags
+    flow: Array
+    power: Array
+    backlog: Array
+    stray: Flags
+
+
+class Search:
+    def __init__(self, lineups: Lineups, rules: Rules, outlook: Outlook, start: Start, width: int) -> None:
+        self._lineups, self._rules, self._outlook, self._start = lineups, rules, outlook, start
+        self._width = max(min(width, _MOST_CANDIDATES // (len(lineups.moves) * lineups.flow.shape[2])), 8)
+        self.stakes = Stakes(lineups, rules, outlook, start)
+        self._guide = CostToGo(lineups, self.stakes, 120 + width // 2, 40 + width // 16)
+        self._arrived = np.append(0.0, np.cumsum(outlook.load * outlook.seconds))
+        mean_price = float(np.abs(outlook.price).mean())
+        self._start_cost = (
+            rules.staging.start_cost * mean_price * lineups.energy.mean() * self.stakes.pump_flow
+        )
+
+    def run(self) -> Course:
+        start, outlook, pumps = self._start, self._outlook, len(self._lineups.weights)
+        front = _Front(
+            np.zeros(1),
+            np.array([self.stakes.start]),
+            np.array([start.flow]),
+            np.ones(1, bool),
+            np.array([[pump in start.running for pump in range(pumps)]]),
+            outlook.edges[0] + np.array([start.held_for or (0.0,) * pumps]),
+            np.full((1, pumps), -np.inf),
+            np.full(1, -np.inf),
+        )
+        traces = []
+        for step in range(len(outlook.load)):
+            front, trace = self._advance(step, front)
+            traces.append(trace)
+        row, path = int(front.cost.argmin()), []
+        for trace in reversed(traces):
+            path.append([column[row] for column in trace[1:]])
+            row = trace.parent[row]
+        running, flow, power, backlog, stray = (np.array(column) for column in zip(*path[::-1], strict=True))
+        level = np.append(start.level, self._lineups.store.levels_at(backlog))
+        return Course(outlook, running, flow, power, level, stray)
+
+    def _moves(self, step: int, front: _Front) -> tuple[Indices, Indices, Flags, Indices, Indices]:
+        """By row and move: the lineup, its starts, whether the timers allow it, and whether it switches.
+
+        Last, each pump's place in its family: a move runs those whose place is under its count.
+        """
+        lineups, now, gap = self._lineups, self._outlook.edges[step], self._rules.staging.start_gap
+        shape = (len(front.cost), len(lineups.moves))
+        lineup, starts, stops = np.zeros((3, *shape), np.int64)
+        allowed, places = np.ones(shape, bool), np.full(front.running.shape, len(lineups.weights))
+        for family, counts in zip(lineups.families, lineups.moves.T, strict=True):
+            running, free_at = front.running[:, family], front.free_at[:, family]
+            held = free_at > now + 1e-6
+            # Of equal pumps, the one that has run or rested longest is the next to change.
+            merit = np.broadcast_to(lineups.energy[family], running.shape)
+            order = np.lexsort(
+                (np.where(running, -free_at, free_at), merit, np.where(running, 1 - held, 2 + held))
+            )
+            places[:, family] = order.argsort(axis=1)
+            numbers = np.zeros((len(order), len(family) + 1), np.int64)
+            numbers[:, 1:] = lineups.weights[family][order].cumsum(axis=1)
+            lineup += numbers[:, counts]
+            change = counts - running.sum(axis=1)[:, None]
+            starts += np.maximum(change, 0)
+            stops += np.maximum(-change, 0)
+            allowed &= -change <= (running & ~held).sum(axis=1)[:, None]
+            allowed &= change <= (~running & ~held).sum(axis=1)[:, None]
+        if gap and (step or not math.isnan(self._start.flow)):
+            room = max(self.stakes.seconds[step] // gap, 1) * (front.gap_until <= now + 1e-6)
+            allowed &= starts <= room[:, None]
+        return lineup, starts, allowed, starts + stops, places
+
+    def _advance(self, step: int, front: _Front) -> tuple[_Front, _Trace]:
+        lineups, stakes, outlook = self._lineups, self.stakes, self._outlook
+        seconds, samples = stakes.seconds[step], lineups.flow.shape[2]
+        lineup, starts, allowed, switches, places = self._moves(step, front)
+        base = front.cost[:, None] + self._start_cost * starts
+        against_rules = ~allowed[:, 0] | bool(lineups.works.limits.min_running)
+        base[:, 0] += against_rules * STOPPAGE * stakes.worth * stakes.pump_flow * seconds
+        allowed[:, 0] = True
+        parent, move = np.nonzero(allowed)
+        rows, shares = lineups.places(front.backlog)
+        row, share, number = rows[parent], shares[parent, None], lineup[parent, move]
+        flow, power = (
+            (table[row, number] * (1 - share) + table[row + 1, number] * share).ravel()
+            for table in (lineups.flow, lineups.power)
+        )
+        backlog = front.backlog[parent].repeat(samples) + (outlook.load[step] - flow) * seconds
+        kept = np.flatnonzero((backlog >= stakes.floor + stakes.margin) | (flow == 0))
+        parent, move, stray = (
+            parent[kept // samples],
+            move[kept // samples],
+            kept % samples >= samples - STRAYS,
+        )
+        flow, power, backlog = flow[kept], power[kept], backlog[kept]
+
+        cost = base[parent, move] + (outlook.price[step] + _THRIFT * stakes.dearest) * seconds * power
+        stake = SPILL * np.maximum(backlog - stakes.brim + stakes.margin, 0)
+        stake += STRAY * stakes.pump_flow * seconds * stray
+        if (limit := _JUMP_MARGIN * self._rules.max_flow_change) < math.inf:
+            stake += JUMP * seconds * np.fmax(np.abs(flow - front.flow[parent]) - limit, 0)
+        backlog = np.minimum(backlog, stakes.brim)
+        cost += stakes.worth * stake + stakes.for_level(step, backlog, math.inf, stakes.margin)
+        undone, ahead = front.undone[parent], self._guide.after(step, backlog, undone=False)
+        if outlook.emptying[step] >= 0:
+            undone = undone & (backlog > stakes.empty - stakes.margin)
+            ahead[undone] = self._guide.after(step, backlog[undone], undone=True)
+        if stakes.closes[step]:
+            cost += stakes.missed * undone
+            undone = np.ones_like(undone)
+
+        timers = np.where(switches[parent, move], _TIMER_CLASSES - 1, self._timer_class(step, front)[parent])
+        best = self._choose(cost + ahead, move, backlog, 2 * timers + undone, seconds)
+        parent, move = parent[best], move[best]
+        running = np.zeros((len(best), len(lineups.weights)), bool)
+        for family, counts in zip(lineups.families, lineups.moves.T, strict=True):
+            running[:, family] = places[parent][:, family] < counts[move, None]
+        timed = self._timed(step, _Front(*(column[parent] for column in front)), running)
+        following = timed._replace(
+            cost=cost[best], backlog=backlog[best], flow=flow[best], undone=undone[best]
+        )
+        if self._start.doubt:
+            following.cost[:] += EXPOSURE * stakes.worth * self._exposure(step, following)
+        return following, _Trace(parent, running, flow[best], power[best], backlog[best], stray[best])
+
+    def _timer_class(self, step: int, front: _Front) -> Indices:
+        staging = self._rules.staging
+        left = (front.free_at.max(axis=1) - self._outlook.edges[step + 1]) / max(
+            staging.min_run, staging.min_off, 1
+        )
+        return np.asarray(np.clip(np.ceil(left * (_TIMER_CLASSES - 1)), 0, _TIMER_CLASSES - 1), np.int64)
+
+    def _choose(
+        self, promise: Array, move: Indices, backlog: Array, state: Indices, seconds: float
+    ) -> Indices:
+        """The best of each class of like schedules; of those the best overall, and the best of each move."""
+        stakes, moves = self.stakes, len(self._lineups.moves)
+        room = stakes.brim - stakes.floor
+        cell = max(min(stakes.pump_flow * seconds * 30 / self._width, room / 50), room / 20_000)
+        cells = ((backlog - backlog.min()) / cell).astype(np.int64)
+        classes = (cells * moves + move) * 2 * _TIMER_CLASSES + state
+        slots = 4 * len(promise) + 1  # classes that share a slot only lose a little variety
+        classes %= slots
+        least = np.full(slots, np.inf)
+        np.minimum.at(least, classes, promise)
+        winner = np.full(slots, -1)
+        tied = np.flatnonzero(promise == least[classes])
+        winner[classes[tied]] = tied
+        ranked = winner[winner >= 0]
+        ranked = ranked[promise[ranked].argsort()]
+        by_move = move[ranked].astype(np.int16).argsort(kind="stable")
+        sorted_moves = move[ranked][by_move]
+        place = np.empty(len(ranked))
+        place[by_move] = np.arange(len(ranked)) - sorted_moves.searchsorted(sorted_moves)
+        turn = np.minimum(np.arange(len(ranked)), (place + 0.5) * moves)
+        return np.asarray(ranked[turn.argsort(kind="stable")[: self._width]])
+
+    def _timed(self, step: int, front: _Front, running: Flags) -> _Front:
+        staging, now = self._rules.staging, self._outlook.edges[step]
+        starting, stopping = running & ~front.running, front.running & ~running
+        started = np.where(starting, now, front.started)
+        rested = np.maximum(now + staging.min_off, started + 3600 / staging.starts_per_hour)
+        free_at = np.where(starting, now + staging.min_run, np.where(stopping, rested, front.free_at))
+        gap_until = np.where(starting.any(axis=1), now + staging.start_gap, front.gap_until)
+        return front._replace(running=running, free_at=free_at, started=started, gap_until=gap_until)
+
+    def _exposure(self, step: int, front: _Front) -> Array:
+        """The water that pumps still in their minimum run would lack, were the load to fall short."""
+        edges = self._outlook.edges
+        left = np.clip(front.free_at - edges[step + 1], 0, edges[-1] - edges[step + 1]) * front.running
+        drawn = np.minimum(left[:, :, None], left[:, None, :]) @ self._lineups.least_flow
+        coming = np.interp(edges[step + 1] + left, edges, self._arrived) - self._arrived[step + 1]
+        lacking = (drawn - (1 - self._start.doubt) * coming).max(axis=1) - (front.backlog - self.stakes.floor)
+        return np.asarray(np.maximum(lacking, 0))

@@ -1,0 +1,87 @@
+"""The sections of a station file for the tariff and the schedule."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from controller.station.links_schema import Zone
+from controller.station.telemetry_schema import Line
+from controller.station.values import Duration, NotNegative, Number, Positive, Section, Whole
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WHOLE_DAY = (0, 1440)
+
+
+def _hours(value: Any) -> tuple[int, int]:
+    """Minutes after midnight."""
+    parts = re.fullmatch(r"(\d\d?)[:.]([0-5]\d) ?[-–] ?(\d\d?)[:.]([0-5]\d)", str(value).strip())
+    first, last = (60 * int(parts[at]) + int(parts[at + 1]) for at in (1, 3)) if parts else (0, 0)
+    if first == last or first >= 1440 or last > 1440:
+        raise ValueError(f"{value!r} is not a stretch of the day. Write it like 22:00-07:00.")
+    return first, last or 1440
+
+
+Hours = Annotated[tuple[int, int], BeforeValidator(_hours)]
+
+
+def _topic(topic: str) -> str:
+    if "+" in topic or "#" in topic or re.fullmatch(r"pumpwright/[^/]*/command/.*", topic):
+        raise ValueError("must be one topic of its own, with no + or #. Write it like prices/day-ahead.")
+    return topic
+
+
+class PeriodSpec(Section):
+    price: Number
+    hours: Hours = WHOLE_DAY
+    days: Annotated[list[Weekday], Field(min_length=1)] | None = None
+    months: Annotated[list[Annotated[Whole, Field(ge=1, le=12)]], Field(min_length=1)] | None = None
+
+
+class TariffSpec(Section):
+    currency: Annotated[Line, Field(max_length=12)] | None = None
+    timezone: Zone | None = None
+    price: Number | None = None
+    periods: Annotated[list[PeriodSpec], Field(max_length=100)] = []
+    file: Line | None = None
+    topic: Annotated[Line, AfterValidator(_topic)] | None = None
+    scale: Positive | None = None
+
+    @property
+    def day_ahead(self) -> bool:
+        return bool(self.file or self.topic)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.topic:
+            raise ValueError("day-ahead prices come from a file or from a topic. Remove one of them.")
+        if self.price is None and not self.day_ahead:
+            raise ValueError("needs a price for the hours outside any period, or a file or a topic. Add one.")
+        if self.scale and not self.day_ahead:
+            raise ValueError("scale applies to the prices of a file or a topic only. Remove it.")
+        return self
+
+
+class EmptyingSpec(Section):
+    below: Number
+    hours: Hours = WHOLE_DAY
+    dry_inflow: Positive | None = None
+
+    @model_validator(mode="after")
+    def _within_a_day(self) -> Self:
+        if self.hours[1] - self.hours[0] < 60:
+            raise ValueError("hours must span an hour or more within one day. Write them like 03:00-11:00.")
+        return self
+
+
+def _both_ends(value: Any) -> Any:
+    return [value, value] if isinstance(value, str) else value
+
+
+class ScheduleSpec(Section):
+    reserve: Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_both_ends)] | None = None
+    max_power: Positive | None = None
+    max_flow_change: Positive | None = None
+    empty: EmptyingSpec | None = None
+    horizon: Annotated[Duration, Field(ge=24 * 3600, le=48 * 3600)] = 36 * 3600.0
+    forecast: Line | None = None
