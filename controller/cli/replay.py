@@ -1,0 +1,75 @@
+"""`pumpwright replay`."""
+
+from typing import Annotated
+
+import typer
+
+from controller import api
+from controller.cli.calibrate import HistoryPath, LastDays, Price, check_price
+from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.cli.stages import stages
+from controller.errors import InputError
+from controller.station.results import Record
+
+
+def replay(
+    station_file: StationFile,
+    history: HistoryPath,
+    days: LastDays = None,
+    price: Price = None,
+    as_filed: Annotated[
+        bool, typer.Option("--as-filed", help="Use the file's curves, without calibrating on the record.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Work out what the recorded duty would have cost under the controller."""
+    from controller.calibration.meters import meters_of
+    from controller.history.operation import read_operation
+    from controller.learning.calibrating import calibrate
+    from controller.learning.saving import replayed_as_filed, replayed_saving
+
+    station = api.load_station(station_file)
+    check_price(price)
+    with stages() as stage:
+        record = read_operation(station, history, days, stage("Reading"))
+        try:
+            if as_filed or not meters_of(record):
+                found = replayed_as_filed(station, record, price, stage("Replaying"))
+            else:
+                calibration = calibrate(station, record, stage("Fitting"))
+                found = replayed_saving(calibration, price, stage("Replaying"))
+        except InputError as error:
+            raise InputError(f"{history}: {error}") from None
+    print_json(found) if as_json else _print(found)
+
+
+def _print(found: Record) -> None:
+    screen, proposed, errors = console(), found["proposed"], found["model_error"]
+    curves = "curves calibrated on the record" if found["curves"] == "calibrated" else "the file's curves"
+    screen.print(
+        f"{found['station']}: {found['hours']:.1f} h, {found['volume_m3']:.0f} m³, on {curves}\n",
+        style="bold",
+    )
+
+    def row(name: str, energy: float, side: Record) -> list[str]:
+        return [name, cell(energy, 0), str(side["starts"]), cell(side["in_band"], 1)]
+
+    rows = [
+        row("As recorded", found["baseline_kwh"], found["recorded"]),
+        row("Under the controller", found["energy_kwh"], proposed),
+    ]
+    screen.print(table(["", "Energy kWh", "Starts", "In band %"], rows))
+    lines = [""]
+    if found["saving_kwh"] is not None:
+        worth = "" if found["saving_cost"] is None else f", worth {found['saving_cost']:.0f}"
+        saving = f"{found['saving_percent']:.2f} % ({found['saving_kwh']:.0f} kWh{worth})"
+        lines.append(f"Saving: {saving}. It is simulated: both rows are the model's, for the same water.")
+    if known := [f"{error:.1f} % in {name}" for name, error in errors.items() if error is not None]:
+        metered = f" The meters read {found['metered_kwh']:.0f} kWh." if found["metered_kwh"] else ""
+        lines.append(f"Model error: {' and '.join(known)}, as a mean over rows.{metered}")
+    behind, ahead = proposed["most_behind_m3"], proposed["most_ahead_m3"]
+    lines.append(f"Water: at most {behind:.0f} m³ behind the record and {ahead:.0f} m³ ahead of it.")
+    if found["skipped_hours"]:
+        lines.append(f"Skipped: {found['skipped_hours']:.1f} h with gaps in the readings.")
+    for line in (*lines, *found["notes"]):
+        screen.print(line, soft_wrap=True)
