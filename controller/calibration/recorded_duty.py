@@ -40,7 +40,7 @@ def in_band(point: PumpPoint) -> bool:
 
 
 def _part_time(speeds: Array, unit: Unit, interval: float) -> tuple[Array, Array]:
-    """A mean over a start or stop shows too low a speed. Gives the true speed, and the share of the row run."""
+    """A mean over a start or stop shows too low a speed. Gives the true one, and the share of the row."""
     before, after = np.append(speeds[0], speeds[:-1]), np.append(speeds[1:], speeds[-1])
     usual = np.fmax(np.fmax(before, after), unit.speeds.lowest)
     cut = (speeds > 0) & (speeds < 0.9 * usual) & (speeds < unit.speeds.lowest) & (interval >= _SHORTEST)
@@ -108,4 +108,4 @@ def recorded_duty(models: Sequence[Model], system: System | None, record: Record
     read = np.isfinite(metered)
     energy = float(metered[read] @ weights[read] / read.mean()) if len(rows) and read.mean() > 0.95 else None
     starts = int((np.diff(speeds[:, rows] > 0, axis=1) & (speeds[:, rows[1:]] > 0)).sum())
-    return RecordedDuty(spells, float(seconds[~known].sum()), starts, float(np.mean(inside or [1.0])), energy)
+    return RecordedDuty(spells, float(seconds[~known].sum()), starts, float(np.mean(inside or [True])), energy)

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.blade_angle import blade_angle
+from controller.cli.calibrate import calibrate
 from controller.cli.check import check
 from controller.cli.demo import demo
 from controller.cli.export import export
@@ -17,8 +18,10 @@ from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.cli.plc_block import plc_block
 from controller.cli.predict import predict
+from controller.cli.replay import replay
 from controller.cli.run import run
 from controller.cli.scenario import scenario
+from controller.cli.schedule import schedule
 from controller.cli.simulate import simulate
 from controller.errors import InputError, PumpwrightError
 
@@ -33,6 +36,9 @@ for command in (
     plc_block,
     plan,
     predict,
+    schedule,
+    calibrate,
+    replay,
     blade_angle,
     export,
     fleet,

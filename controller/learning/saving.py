@@ -110,7 +110,7 @@ def _notes(station: Station, found: Json) -> Iterator[str]:
     elif abs(saving) < error:
         yield "The saving is smaller than the model's error in power, so do not rely on it."
     if found["out_of_service"]:
-        yield f"{', '.join(found['out_of_service'])}: left out of service, since the record does not show their wear."
+        yield f"{', '.join(found['out_of_service'])}: left out, since the record does not show their wear."
     if found["proposed"]["in_control"] < 98:
         yield "Where the controller handed back, the station ran as recorded."
     if station.spec.staging is None:
