@@ -14,6 +14,7 @@ import structlog
 
 from controller.daemon import Daemon, check_runnable
 from controller.errors import InputError, PumpwrightError
+from controller.learning.recalibration import Recalibration
 from controller.logs import LogWriter
 from controller.station.load import Station, read_station
 
@@ -102,13 +103,16 @@ def serve(path: Path, state_dir: Path | None) -> None:
         check_runnable(station)
         state_dir = state_dir or usual_state_dir(station.name)
         with sole_use(state_dir):
-            while following := _run(station, path, state_dir, signals):
-                station = following
+            following: Station | None = station
+            while following:
+                with Recalibration(following, state_dir) as learning:
+                    following = _run(learning, path, state_dir, signals)
         log.info("stopped")
 
 
-def _run(station: Station, path: Path, state_dir: Path, signals: Signals) -> Station | None:
-    """Until told to stop, or until there is a new station file to go on with."""
+def _run(learning: Recalibration, path: Path, state_dir: Path, signals: Signals) -> Station | None:
+    """Until told to stop, or until there is a new station file or there are new curves to go on with."""
+    station = learning.station
     daemon, why, told = Daemon(station, state_dir, SystemClock()), "the daemon has failed", ""
     try:
         mode = station.spec.control.mode
@@ -117,7 +121,11 @@ def _run(station: Station, path: Path, state_dir: Path, signals: Signals) -> Sta
             log.info("station_note", text=note)
         notify("READY=1")
         while signals.wait_until(daemon.due):
-            state = daemon.cycle().state
+            superseded = learning.superseded  # read first, so that the news of it is recorded
+            for text in learning.news():
+                daemon.note(text)
+            report = daemon.cycle()
+            state = report.state
             notify("WATCHDOG=1" if state == told else f"WATCHDOG=1\nSTATUS={state}")
             told = state
             if signals.reload:
@@ -125,6 +133,9 @@ def _run(station: Station, path: Path, state_dir: Path, signals: Signals) -> Sta
                 if following := _reread(path, daemon):
                     why = "the station file is being reloaded"
                     return following
+            if superseded and not any(pump.status in ("starting", "stopping") for pump in report.pumps):
+                why = "other curves are being taken up"
+                return learning.filed
         why = "the daemon is stopping"
         notify("STOPPING=1")
         return None

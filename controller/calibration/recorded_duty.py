@@ -108,4 +108,6 @@ def recorded_duty(models: Sequence[Model], system: System | None, record: Record
     read = np.isfinite(metered)
     energy = float(metered[read] @ weights[read] / read.mean()) if len(rows) and read.mean() > 0.95 else None
     starts = int((np.diff(speeds[:, rows] > 0, axis=1) & (speeds[:, rows[1:]] > 0)).sum())
-    return RecordedDuty(spells, float(seconds[~known].sum()), starts, float(np.mean(inside or [True])), energy)
+    return RecordedDuty(
+        spells, float(seconds[~known].sum()), starts, float(np.mean(inside or [True])), energy
+    )

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.calibration.change import at_flows
 from controller.calibration.fit import Fit, recorded_heads
 from controller.calibration.meters import Model, expected, meters_of, operation
-from controller.calibration.record import Record, Running, spread_over
+from controller.calibration.record import Record, spread_over
 from controller.calibration.robust import regression, scatter
 from controller.calibration.steady import Fate
 from controller.hydraulics.curves import Array
@@ -49,18 +50,6 @@ def run_ages(record: Record, pump: int) -> Array:
     breaks = (speeds == 0) | record.after_gap()
     last = np.maximum.accumulate(np.where(breaks, np.arange(len(speeds)), 0))
     return np.where(speeds[last] == 0, record.times - record.times[last], np.nan)
-
-
-def _same_duty(reference: Model, running: Running, flows: Array) -> Running:
-    """A pump on a drive would be turned down to the worn one's flow."""
-    if not reference.unit.speeds.on_drive:
-        return running
-    low, high = 0.5 * running.speeds, 1.3 * running.speeds
-    for _ in range(16):
-        running = running._replace(speeds=(low + high) / 2)
-        short = reference.operate(running)[0] < flows
-        low, high = np.where(short, running.speeds, low), np.where(short, high, running.speeds)
-    return running
 
 
 def _run_loss(times: Array, ages: Array, gains: Array) -> RunLoss | None:
@@ -117,7 +106,9 @@ def wear_of(
         rows = spread_over(np.flatnonzero(own.fates == Fate.USED), 4000)
         some, running = record.at(rows), record.running(pump, heads).at(rows)
         flows, powers = own.model.operate(running)
-        new_flows, new_powers = reference.operate(_same_duty(reference, running, flows))
+        # A sound pump on a drive would be turned down to the worn one's flow.
+        same_duty = at_flows(reference, running, flows) if reference.unit.speeds.on_drive else running
+        new_flows, new_powers = reference.operate(same_duty)
         loss = 1 - float((new_powers * flows / new_flows).sum() / powers.sum())
 
         operated, gains = operation(fit.models, some, heads[rows]), {}

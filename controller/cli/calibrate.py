@@ -69,7 +69,7 @@ def calibrate(
         heading = f"{_MARK} on {len(operation)} rows from {first} to {last}."
         heading += f" Old curves kept, for want of data: {', '.join(kept)}." if kept else ""
         _write(out, f"{heading}\n{text.partition(chr(10))[2] if text.startswith(_MARK) else text}")
-    print_json(record | {"out": out and str(out)}) if as_json else print_findings(record, out)
+    print_json(record | {"out": out and str(out)}) if as_json else _print_findings(record, out)
 
 
 def _check_out(out: Path, station_file: Path) -> None:
@@ -135,7 +135,18 @@ def _system(curve: Record | None) -> str:
     return f"static_head {cell(curve['static_head'], 2)}, resistance {curve['resistance']:.4g}"
 
 
-def print_findings(record: Record, out: Path | None) -> None:
+def print_wear(record: Record) -> None:
+    wear = {pump["name"]: pump["wear"] for pump in record["pumps"] if pump["wear"]}
+    if not wear:
+        return
+    priced = any(w["lasting_cost_per_year"] is not None or w["run_cost_per_year"] for w in wear.values())
+    yearly = ["kWh a year", *["Cost a year"] * priced]
+    headers = ["Pump", "Efficiency %", "Flow lost %", "Lasting loss %", *yearly, "Loss in a run %", *yearly]
+    console().print("\nWear, against the station file\n", style="bold")
+    console().print(table([*headers, "Trend % a year"], (_wear_row(n, w, priced) for n, w in wear.items())))
+
+
+def _print_findings(record: Record, out: Path | None) -> None:
     screen = console()
     screen.print(f"{record['station']}: {record['rows']} rows, {record['days']:.1f} days\n", style="bold")
     headers = ["Pump", "Curves", "Steady rows", "Range covered %", "Dropped"]
@@ -146,20 +157,7 @@ def print_findings(record: Record, out: Path | None) -> None:
         screen.print("\nOn the last 20 % of the record, before → after a fit to the rest\n", style="bold")
         rows = (_validation_row(one, record["units"]) for one in record["validation"])
         screen.print(table(["Meter", "Rows", "R²", "RMSE", "MAE", "MAE %"], rows))
-    if wear := {pump["name"]: pump["wear"] for pump in record["pumps"] if pump["wear"]}:
-        priced = any(w["lasting_cost_per_year"] is not None or w["run_cost_per_year"] for w in wear.values())
-        yearly = ["kWh a year", *["Cost a year"] * priced]
-        headers = [
-            "Pump",
-            "Efficiency %",
-            "Flow lost %",
-            "Lasting loss %",
-            *yearly,
-            "Loss in a run %",
-            *yearly,
-        ]
-        screen.print("\nWear, against the station file\n", style="bold")
-        screen.print(table([*headers, "Trend % a year"], (_wear_row(n, w, priced) for n, w in wear.items())))
+    print_wear(record)
     screen.print("\nWhat the data cannot tell\n", style="bold")
     for note in record["notes"]:
         screen.print(f"- {note}", soft_wrap=True)

@@ -11,6 +11,7 @@ import typer
 from controller.cli.blade_angle import blade_angle
 from controller.cli.calibrate import calibrate
 from controller.cli.check import check
+from controller.cli.curves import curves
 from controller.cli.demo import demo
 from controller.cli.export import export
 from controller.cli.fleet import fleet
@@ -39,6 +40,7 @@ for command in (
     schedule,
     calibrate,
     replay,
+    curves,
     blade_angle,
     export,
     fleet,

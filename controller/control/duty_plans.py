@@ -26,7 +26,7 @@ class DutyPlans:
 
     def __init__(self, works: Waterworks, duty: Duty, seen: Measured, besides: Sequence[Setting]) -> None:
         self.duty, self.seen = duty, seen
-        self._works, self._besides = works, besides
+        self._works, self._besides = seen.present or works, besides
 
     def planner(self, service: Service, head: float) -> Planner:
         steps, seen = count(), self.seen

@@ -42,6 +42,7 @@ class Measured(NamedTuple):
     head_factor: float
     settings: Mapping[int, Setting]  # of the running pumps
     flow_now: float  # unfiltered
+    present: Waterworks | None = None  # with clogging pumps at their present efficiency, if there are any
 
 
 class Instruments:

@@ -110,6 +110,11 @@ def _system_record(station: Station, system: System | None) -> Json | None:
     return {"static_head": static, "resistance": system.resistance / station.units.resistance}
 
 
+def hard_to_tell_apart(fit: PumpFit) -> bool:
+    errors = zip(QUANTITIES, fit.uncertainty, strict=True)
+    return any(quantity in fit.shared and error > _DOUBTFUL for quantity, error in errors)
+
+
 def _doubts(calibration: Calibration, pump: int) -> Iterator[str]:
     station, corrected = calibration.reference, calibration.correction.station
     fit, name = calibration.correction.fit.pumps[pump], station.works.names[pump]
@@ -122,9 +127,7 @@ def _doubts(calibration: Calibration, pump: int) -> Iterator[str]:
         )
     if "power" not in fit.measured:
         yield "no power is metered, so efficiency is not known: the old curve's is kept"
-    if any(
-        q in fit.shared and error > _DOUBTFUL for q, error in zip(QUANTITIES, fit.uncertainty, strict=True)
-    ):
+    if hard_to_tell_apart(fit):
         yield (
             "these share a meter and ran too much alike to be told apart well. Their total is sound;"
             " run each without the others for a while"

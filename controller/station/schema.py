@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
+from controller.station.calibration_schema import CalibrationSpec
 from controller.station.links_schema import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
 from controller.station.schedule_schema import ScheduleSpec, TariffSpec
 from controller.station.telemetry_schema import MqttSpec, RecordSpec
@@ -242,3 +243,4 @@ class StationSpec(Section):
     web: WebSpec | None = None
     history: HistorySpec | None = None
     record: RecordSpec = RecordSpec()
+    calibration: CalibrationSpec | None = None
