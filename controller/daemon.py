@@ -2,6 +2,7 @@
 
 import math
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +12,7 @@ from controller.control.controller import Controller
 from controller.control.report import Event, Report
 from controller.errors import InputError
 from controller.field.station_link import open_field
+from controller.foresight.foresight import Foresight
 from controller.history.state_file import StateFile
 from controller.station.load import Station
 from controller.telemetry.reporter import Reporter, check_secrets
@@ -26,16 +28,13 @@ class Clock(Protocol):
         """Seconds that never jump."""
 
     def utc(self) -> float:
-        """Only to stamp records with. Nothing is decided by it."""
+        """To stamp records with, and to find the price. No timer runs by it."""
 
 
 def check_runnable(station: Station) -> None:
     """Everything that can be refused before anything is opened or closed."""
     if station.wiring.lead is None:
         raise InputError(station.document.say((), "has nothing to read. Add devices, and block or signals."))
-    if station.settings.target and station.settings.target.kind == "schedule":
-        mend = "this release cannot run a schedule target. Use level."
-        raise InputError(station.document.say(("control", "target", "kind"), mend))
     check_secrets(station)
 
 
@@ -61,6 +60,9 @@ class Daemon:
             self._page = Page(station, state_dir, [station.spec.web.listen]) if station.spec.web else None
             if self._page:
                 opened.callback(self._page.close)
+            self._foresight = Foresight.of(station, state_dir)
+            if self._foresight:
+                opened.callback(self._foresight.close)
             self._opened = opened.pop_all()
 
     def cycle(self) -> Report:
@@ -68,11 +70,17 @@ class Daemon:
         orders = self._reporter.orders()
         if trouble := self._state.trouble:
             orders = orders._replace(troubles={**orders.troubles, "state_not_saved": trouble})
+        if self._foresight:
+            self._foresight.hear(self._reporter.price_messages())
+            orders = self._foresight.orders(orders, self._clock.utc())
         snapshot = self._field.read(self._wait)
         now = self._clock.now()
         report = self._controller.step(snapshot, orders, now)
         if report.command and self._writer:
             self._writer.write(report.command, self._wait)
+        if self._foresight:
+            held_for = partial(self._controller.held_for, now)
+            report = self._foresight.note(report, orders, held_for, self._clock.utc())
         self._record(report, now)
         # A late cycle is not made up for: a burst of commands would be no use to the PLC.
         self.due = max(self.due + self.station.settings.cycle, self._clock.now())

@@ -1,6 +1,8 @@
 """The keys of a scenario file, version 1. Numbers are in the station file's units."""
 
+import datetime
 import math
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -94,10 +96,18 @@ class FaultSpec(Section):
     value: Number | None = None
 
 
+def _date(value: Any) -> datetime.date:
+    with suppress(ValueError):
+        if 1971 <= (day := datetime.date.fromisoformat(str(value))).year <= 2200:
+            return day
+    raise ValueError(f"{value!r} is not a usable date. Write it like 2025-03-03.")
+
+
 class ScenarioSpec(Section):
     version: Literal["1"]
     duration: Annotated[Duration, Field(gt=0, le=3660 * 86400)] = 86400.0
     seed: Whole = 1
+    date: Annotated[datetime.date, BeforeValidator(_date)] = datetime.date(2025, 3, 3)  # a Monday
     station: dict[str, Any] = {}
     plant: PlantSpec = PlantSpec()
     plc: PlcSpec = PlcSpec()

@@ -68,7 +68,7 @@ class Served:
     def _values(self, status: bytes) -> dict[str, float]:
         """By signal name, in SI."""
         words, target = self._status.unpack(status), self._station.settings.target
-        setpoint = 1.0 if target and target.kind in ("pressure", "level") else layout.FLOW_UNIT
+        setpoint = 1.0 if target and target.kind in ("pressure", "level", "schedule") else layout.FLOW_UNIT
         sizes = (1.0, 1.0, 1.0, layout.FLOW_UNIT, setpoint)
         values = {"permit": words[4] & layout.PERMIT, "following": words[4] & layout.FOLLOWING}
         for bit, (name, size) in enumerate(zip(layout.READINGS, sizes, strict=True)):

@@ -1,11 +1,15 @@
 """A scenario in memory on a virtual clock: the real controller against the site, by the block's bytes."""
 
 from collections.abc import Iterator
+from datetime import datetime, time
+from functools import partial
 
 from controller.control.controller import Controller
 from controller.control.report import Report
 from controller.control.snapshot import BAD, Orders, Snapshot
 from controller.field.block import BlockCodec, unread
+from controller.foresight.foresight import Foresight
+from controller.station.timetable import Timetable
 from simulator.scenario import Scenario
 from simulator.site import Site
 from simulator.tally import Tally
@@ -17,6 +21,8 @@ class Trial:
         self.tally = Tally(self.site)
         self.orders = Orders()
         self.cycles = 0
+        zone = Timetable.of(scenario.station.spec).zone
+        self.began = datetime.combine(scenario.spec.date, time(), zone).timestamp()  # in UTC
         self._command = self.site.silence
         self._down_since: float | None = None
         self._start_daemon()
@@ -24,6 +30,7 @@ class Trial:
     def _start_daemon(self) -> None:
         station = self.scenario.station
         self.controller = Controller(station.works, station.settings, station.units, "plc")
+        self.foresight = Foresight.of(station)
         self._codec = BlockCodec(station)
 
     def cycle(self) -> Report | None:
@@ -38,13 +45,20 @@ class Trial:
                 self._start_daemon()
                 self.controller.recall(memory, self._down_since)
                 self._down_since = None
-            report = self.controller.step(self._read(), self.orders, now)
+            report = self._step(now)
             if report.command:
                 self._command = self._codec.command_bytes(report.command)
         site.step(self._command, seconds)
         self.tally.note(seconds)
         self.cycles += 1
         return report
+
+    def _step(self, now: float) -> Report:
+        controller, foresight, utc = self.controller, self.foresight, self.began + now
+        if foresight is None:
+            return controller.step(self._read(), self.orders, now)
+        report = controller.step(self._read(), foresight.orders(self.orders, utc), now)
+        return foresight.note(report, self.orders, partial(controller.held_for, now), utc)
 
     def _read(self) -> Snapshot:
         if self.site.faults and self.site.suffers("link_down"):

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from controller.control.alarms import Annunciator, Conditions, fault_of
 from controller.control.authority import Authority, Situation
+from controller.control.booked import LevelGuard
+from controller.control.clogging import Clogging
 from controller.control.duty import Duties, Duty
 from controller.control.faults import Consequence
 from controller.control.instruments import Instruments, Measured
@@ -42,7 +44,10 @@ class Controller:
         self._authority = Authority(settings)
         self._instruments = Instruments(works, settings)
         self._protection = Protection(works)
+        self._clogging = Clogging(works)
         self._duties = Duties(works, settings)
+        scheduled = settings.target is not None and settings.target.kind == "schedule"
+        self._guard = LevelGuard(works, settings) if scheduled else None
         self._roster = Roster(len(works.pumps), settings.staging)
         self._lineup = Lineup(works, settings, self._roster)
         self._steering = Steering(works, settings, self._roster, self._lineup, Wording(works, units))
@@ -58,6 +63,14 @@ class Controller:
             name: self._roster.memory(pump, now) for pump, (name, log) in logs if log.running is not None
         }
         return Memory(pumps, self._authority.cause)
+
+    def held_for(self, now: float) -> tuple[float, ...]:
+        """By pump: the seconds until the staging rules let it stop, or start."""
+        roster = self._roster
+        return tuple(
+            roster.run_left(pump, now) if log.running else roster.rest_left(pump, now)
+            for pump, log in enumerate(roster.logs)
+        )
 
     def recall(self, memory: Memory, then: float) -> None:
         """`then` is when the memory was taken, on the clock that `step` is given."""
@@ -160,8 +173,10 @@ class Controller:
             return None, None, None
         level = readings[f"{storage.side}_level"].value if storage else math.nan
         duty, points = self._duties.duty(seen, level, orders.target, now, elapsed), operating_points(seen)
+        if self._guard:
+            duty = self._guard.duty(duty, orders.booking, seen, elapsed, events)
         self._protection.pumps(seen, points, self._lineup.in_phase("steady") if in_charge else (), conditions)
-        return seen, duty, points
+        return self._clogging.watch(seen, snapshot.pumps, points, events, elapsed), duty, points
 
     def _steer(
         self,
@@ -178,7 +193,8 @@ class Controller:
         if seen is None or duty is None:
             return []  # the last command is held until the readings return, or their alarm hands back
         target = self._settings.target
-        self._protection.duty(duty, seen, target is not None and target.kind == "level", conditions)
+        stored = target is not None and target.kind in ("level", "schedule")
+        self._protection.duty(duty, seen, stored, conditions)
         pumps, unfit = snapshot.pumps, orders.out_of_service
         return self._steering.steer(duty, seen, pumps, unfit, self._protection, conditions, now, elapsed)
 

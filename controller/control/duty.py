@@ -26,6 +26,7 @@ class Duty(NamedTuple):
     consumers: bool = False  # they set the flow, and more pumping only raises the head
     growth: float = 0.0  # of the flow, per second
     drift: float = 0.0  # of a level from its target: 1 at the band's edge where more must be pumped, -1 less
+    booked: frozenset[int] | None = None  # the pumps that a schedule asks for
 
 
 class LevelWatch:
@@ -77,7 +78,7 @@ class Duties:
         self._pump_flow = works.typical_flow
         self._all_flow = 3 * self._pump_flow * len(works.pumps)
         self._level = None
-        if works.storage and self._target and self._target.kind == "level":
+        if works.storage and self._target and self._target.kind in ("level", "schedule"):
             self._level = LevelWatch(works.storage, self._target.band, self._pump_flow, settings.cycle)
         self._served, self._served_at = 0.0, -math.inf
         self._slow_flow = math.nan

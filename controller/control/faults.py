@@ -153,6 +153,18 @@ FAULTS = {
         "{} has long been outside its efficient region",
         "See whether another pump can be put in auto, or the target moved.",
     ),
+    "no_schedule": Fault(
+        _CARRY_ON,
+        0,
+        "There is no schedule, so the level is being held",
+        "Check that prices arrive, and that no pump runs in hand.",
+    ),
+    "storage_will_not_last": Fault(
+        _CARRY_ON,
+        0,
+        "On the forecast, the level limit cannot be kept",
+        "Put every pump in auto, and prepare for an overflow or a shortage.",
+    ),
     "handed_back": Fault(
         _CARRY_ON,
         0,

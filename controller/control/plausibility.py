@@ -85,7 +85,8 @@ class Plausibility:
             name, table = f"{works.storage.side}_level", works.storage.table
             depth = table[-1][0] - table[0][0]
             self._ranges[name] = (table[0][0] - depth, table[-1][0] + depth)
-            self._held_level = name if settings.target and settings.target.kind == "level" else None
+            held = settings.target and settings.target.kind in ("level", "schedule")
+            self._held_level = name if held else None
 
     def screened(self, snapshot: Snapshot, now: float, flow: float) -> dict[str, Reading]:
         """`flow` is the station's latest, filtered."""

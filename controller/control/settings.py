@@ -13,6 +13,8 @@ class Target:
     from_setpoint: bool = False
     allowed: Span = (-math.inf, math.inf)  # for a value that comes from outside
     band: float = 0.0  # how far a level may stray before pumps are switched for it
+    planned: Span = (-math.inf, math.inf)  # the levels that a schedule may use
+    guards: Span = (-math.inf, math.inf)  # the levels at which a schedule is overruled
 
 
 @dataclass(frozen=True)

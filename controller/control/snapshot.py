@@ -47,6 +47,15 @@ class Snapshot(NamedTuple):
     problems: Mapping[str, str] = MappingProxyType({})  # by device: what fails, and the mend
 
 
+class Booking(NamedTuple):
+    """What a schedule asks for now."""
+
+    pumps: frozenset[int]
+    flow: float
+    level: float  # that it expects the storage to have
+    in_band: bool  # False: the flow comes before the bands
+
+
 class Orders(NamedTuple):
     """What holds this cycle from outside the PLC: remote commands, and the daemon's own troubles."""
 
@@ -55,6 +64,7 @@ class Orders(NamedTuple):
     advise: bool = False
     acknowledged: tuple[str, ...] = ()  # alarm ids
     troubles: Mapping[str, str] = MappingProxyType({})  # by fault code: the cause
+    booking: Booking | None = None  # without one, a schedule target holds its level
 
 
 class PumpCommand(NamedTuple):

@@ -19,7 +19,7 @@ from controller.control.snapshot import PumpState
 from controller.dispatch.plan import Plan, Service
 from controller.hydraulics.waterworks import Waterworks
 
-Ground = Literal["service", "duty", "surplus", "band", "level", "saving", "rotation"]
+Ground = Literal["service", "duty", "surplus", "band", "level", "saving", "rotation", "schedule"]
 
 _FLOW_TOLERANCE = 0.007
 _SURPLUS = 0.03

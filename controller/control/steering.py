@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from controller.control.alarms import Conditions
+from controller.control.booked import BookedStaging
 from controller.control.changeover import Changeover
 from controller.control.duty import Duty
 from controller.control.duty_plans import DutyPlans
@@ -30,6 +31,7 @@ class Steering:
     ) -> None:
         self._works, self._roster, self._lineup, self._wording = works, roster, lineup, wording
         self._staging = Staging(works, settings, roster, lineup)
+        self._booked = BookedStaging(works, roster, lineup)
         self._speeds = SpeedControl(works, settings, lineup)
         self._review_every = min(30.0, 10 * settings.cycle)
         self._changeover: Changeover | None = None
@@ -48,6 +50,8 @@ class Steering:
     def _due(self, duty: Duty, now: float) -> bool:
         searching = duty.objective != "power" and duty.curve.resistance
         every = self._review_every * (10 if searching else 1) / (3 if self._staging.pressing else 1)
+        if duty.booked is not None and duty.most < math.inf:  # the level is nearing a limit
+            return True
         moved = abs(duty.stage_flow - self._reviewed_flow) > _NEW_DUTY * max(self._reviewed_flow, 1e-9)
         return self._upset or now - self._reviewed >= every - 1e-9 or (moved and duty.objective == "power")
 
@@ -102,9 +106,14 @@ class Steering:
             self.upset()
         busy = self._changeover is not None or lineup.in_phase("starting", "joining", "leaving")
         if not busy and (self._outlook is None or self._due(duty, now)):
-            outlook = self._staging.review(self._plans(duty, seen, now), pumps, barred, self._upset, now)
+            plans = self._plans(duty, seen, now)
+            if booked := self._booked.review(plans, pumps, barred, now):
+                self._staging.forget()
+            outlook = booked or self._staging.review(plans, pumps, barred, self._upset, now)
             self._note_plan(outlook.ideal, duty, seen, now)
             self._outlook, self.why = outlook, self._wording.standing(outlook, list(seen.settings), now)
+            if booked and not booked.wanted:
+                self.why = f"Running {self._wording.pumps(list(seen.settings))}, to the schedule."
             if outlook.go:
                 self._changeover = Changeover(self._works, self._roster, lineup, outlook.go)
                 self._ground, self.why = self._wording.ground(outlook.go), self._wording.changing(outlook.go)

@@ -12,6 +12,7 @@ _GROUNDS = {
     "band": "it brings the pumps nearer their efficient regions",
     "level": "it can hold the level",
     "rotation": "it evens out the run hours",
+    "schedule": "the schedule asks for it",
 }
 _STANDING = {
     "optimal": "no switch is worth making for this duty",

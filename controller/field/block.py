@@ -51,7 +51,7 @@ class BlockCodec:
         # From a random start, so that another daemon's accepted beat is not mistaken for ours.
         self._beat = secrets.randbelow(0x10000)
         self._sent: deque[int] = deque(maxlen=_BEATS_KEPT)
-        setpoint = 1.0 if target and target.kind in ("pressure", "level") else layout.FLOW_UNIT
+        setpoint = 1.0 if target and target.kind in ("pressure", "level", "schedule") else layout.FLOW_UNIT
         sizes = zip(layout.READINGS, (*_SIZES, setpoint), strict=True)
         self._readings = [(name, size, name in absent) for name, size in sizes]
         self._fitted = [

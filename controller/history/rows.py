@@ -46,12 +46,12 @@ class Entry(NamedTuple):
 
 def target_quantity(station: Station) -> str:
     target = station.settings.target
-    return "head" if target and target.kind in ("pressure", "system_curve", "level") else "flow"
+    return "head" if target and target.kind in ("pressure", "system_curve", "level", "schedule") else "flow"
 
 
 def setpoint_quantity(station: Station) -> str:
     target = station.settings.target
-    return "head" if target and target.kind in ("pressure", "level") else "flow"
+    return "head" if target and target.kind in ("pressure", "level", "schedule") else "flow"
 
 
 def _number(value: float | None) -> Reading:

@@ -3,6 +3,7 @@
 On a coarse grid it guides the search. On a fine one it gives the lower bound.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ def _nodes(lineups: Lineups, stakes: Stakes, count: int, leeway: float) -> Array
     return np.unique(np.concatenate([by_volume, narrow, marks]))
 
 
-def _menus(lineups: Lineups, nodes: Array, bins: int, bounding: bool) -> tuple[Menu, Menu]:
+@lru_cache(maxsize=1)  # a daemon's next plan has the same
+def _menus(lineups: Lineups, nodes: tuple[float, ...], bins: int, bounding: bool) -> tuple[Menu, Menu]:
     """In each narrow span of flow the most frugal lineup, and for negative prices the least frugal."""
     samples = lineups.flow.shape[2]
     stake = np.zeros(lineups.flow.shape[1:])
@@ -44,7 +46,7 @@ def _menus(lineups: Lineups, nodes: Array, bins: int, bounding: bool) -> tuple[M
     stakes, strays = stake.ravel(), np.arange(stake.size) % samples >= samples - STRAYS
     width = float(np.nanmax(lineups.flow)) / bins or 1.0
     picks: tuple[list[Array], list[Array]] = ([], [])
-    for row, share in zip(*lineups.places(nodes), strict=True):
+    for row, share in zip(*lineups.places(np.array(nodes)), strict=True):
         both = np.array([lineups.flow[row : row + 2], lineups.power[row : row + 2]], float).reshape(2, 2, -1)
         if bounding:  # a lineup that can run at either row may be able to here
             both = np.where(np.isnan(both), both[:, ::-1], both)
@@ -82,7 +84,7 @@ class CostToGo:
         leeway = max((stakes.brim - stakes.floor) / _FINE, parcel / 2) if bounding else 0.0
         self._stakes, self._empty, margin = stakes, stakes.empty + leeway, -leeway or stakes.margin
         self._nodes = _nodes(lineups, stakes, nodes, leeway)
-        menus, outlook = _menus(lineups, self._nodes, bins, bounding), stakes.outlook
+        menus, outlook = _menus(lineups, tuple(self._nodes), bins, bounding), stakes.outlook
         steps = len(outlook.load)
         # By step, then whether the emptying that is due has yet to be done, then node.
         self._values = np.zeros((steps + 1, 2, len(self._nodes)))

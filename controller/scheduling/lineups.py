@@ -64,9 +64,9 @@ def _together(points: Array, counts: Array, shares: Array) -> Array:
     room = counts[:, order // (_POINTS - 1)] * widths[order]
     ends = room.cumsum(axis=1)
     added = ends[:, -1:] * shares
-    filled = np.clip(added[:, :, None] - (ends - room)[:, None], 0, room[:, None])
+    dearer = np.array([np.clip(more[:, None] - (ends - room), 0, room) @ slopes[order] for more in added.T]).T
     flow = np.hstack([counts @ flows[:, :1] + added, counts @ flows[:, _POINTS:]])
-    power = np.hstack([counts @ powers[:, :1] + filled @ slopes[order], counts @ powers[:, _POINTS:]])
+    power = np.hstack([counts @ powers[:, :1] + dearer, counts @ powers[:, _POINTS:]])
     return np.where(lacking[:, [0] * len(shares) + [_POINTS] * STRAYS], np.nan, [flow, power])
 
 

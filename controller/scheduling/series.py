@@ -45,7 +45,7 @@ class Series(NamedTuple):
 
         def within(amounts: Array) -> Array:
             totals = np.append(0.0, amounts.cumsum()).repeat(2)[1:-1]
-            return np.diff(np.interp(edges, corners, totals))
+            return np.asarray(np.diff(np.interp(edges, corners, totals)))
 
         covered = within(ends - starts)
         means = within(values * (ends - starts)) / np.maximum(covered, 1e-9)

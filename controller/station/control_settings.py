@@ -5,6 +5,7 @@ import math
 from controller.control.settings import Settings, StagingRules, Target
 from controller.station.rated_curves import Notes
 from controller.station.schema import StagingSpec, StationSpec, TargetSpec
+from controller.station.timetable import scheduled_target
 from controller.station.validation import EntryError
 
 _TARGET = ("control", "target")
@@ -12,7 +13,7 @@ _TARGET = ("control", "target")
 
 def target_unit(spec: StationSpec, kind: str) -> float:
     units = spec.units.sizes()
-    return units.head if kind in ("pressure", "system_curve", "level") else units.flow
+    return units.head if kind in ("pressure", "system_curve", "level", "schedule") else units.flow
 
 
 def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> Settings:
@@ -79,8 +80,8 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
         raise EntryError(
             (*_TARGET, "value"), "the station has no setpoint signal. Give a number, or add one."
         )
-    if target.band is not None and kind != "level":
-        raise EntryError((*_TARGET, "band"), "applies to a level target only. Remove it.")
+    if target.band is not None and kind not in ("level", "schedule"):
+        raise EntryError((*_TARGET, "band"), "applies to a level or schedule target only. Remove it.")
 
     low, high, what = 0.0, math.inf, "a flow cannot be negative"
     band = 0.0
@@ -103,4 +104,5 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
     if isinstance(value, float) and not low <= value <= high:
         raise EntryError((*_TARGET, "value"), f"{value:g} cannot be held: {what}. Change one of them.")
     fixed = value * unit if isinstance(value, float) else None
-    return Target(kind, fixed, value == "setpoint", (low * unit, high * unit), band * unit)
+    built = Target(kind, fixed, value == "setpoint", (low * unit, high * unit), band * unit)
+    return scheduled_target(spec, built) if kind == "schedule" else built

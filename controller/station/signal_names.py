@@ -33,7 +33,7 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
     pump = pump if pump in spec.pumps else pump.removesuffix(".command")
     if quantity == "setpoint":
         kind = spec.control.target.kind if spec.control.target else "flow"
-        quantity = "discharge_head" if kind in ("pressure", "level") else "flow"
+        quantity = "discharge_head" if kind in ("pressure", "level", "schedule") else "flow"
     if quantity == "flow":
         return units.FLOW, spec.units.flow
     if quantity == "power":

@@ -35,7 +35,7 @@ def station_summary(station: Station) -> Record:
         "switched_on": [section for section in _OPTIONAL if getattr(spec, section)],
         "block": _block(station),
         "absent": sorted(station.wiring.absent),
-        "notes": [*station.notes, *_not_built(station)],
+        "notes": list(station.notes),
     }
 
 
@@ -86,15 +86,3 @@ def _block(station: Station) -> Record | None:
         "status": {"address": given.status, "bytes": layout.STATUS.packing(count).size},
         "command": given.command and {"address": given.command, "bytes": layout.COMMAND.packing(count).size},
     }
-
-
-def _not_built(station: Station) -> list[str]:
-    """Keys that the file format holds and this version cannot act on."""
-    notes, target = [], station.spec.control.target
-    if target and target.kind == "schedule":
-        words = "this version cannot run to a schedule, and `pumpwright run` refuses the file. Use level."
-        notes.append(station.document.say(("control", "target", "kind"), words))
-    if station.spec.web:
-        words = "this version has no operator's page. `pumpwright run` warns of it and serves nothing."
-        notes.append(station.document.say(("web",), words))
-    return notes

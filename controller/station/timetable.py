@@ -1,14 +1,14 @@
 """The tariff and the schedule's rules, laid on the calendar of the station's own time zone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.control.settings import Settings
+from controller.control.settings import Settings, Target
 from controller.hydraulics.curves import Array, Span
 from controller.scheduling.problem import Indices, Rules
 from controller.scheduling.series import DAY, NO_SERIES, Series
@@ -16,7 +16,7 @@ from controller.station.schedule_schema import EmptyingSpec, PeriodSpec, Schedul
 from controller.station.schema import StationSpec
 from controller.station.validation import EntryError
 
-_USUAL_RESERVE = 0.05  # of the range of levels, at each end
+_USUAL_RESERVE, _LEAST_RESERVE = 0.05, 0.00999  # of the range of levels, at each end
 _QUARTER = 900
 
 
@@ -31,6 +31,19 @@ def planned_levels(spec: StationSpec) -> Span:
     low, high = usable_levels(spec)
     below, above = (spec.schedule and spec.schedule.reserve) or (_USUAL_RESERVE * (high - low),) * 2
     return low + below, high - above
+
+
+def scheduled_target(spec: StationSpec, target: Target) -> Target:
+    """Its guards lie halfway into the reserve, and below the level for emptying."""
+    usable, planned = (spec.units.sizes().head * np.array(f(spec)) for f in (usable_levels, planned_levels))
+    if np.abs(usable - planned).min() < _LEAST_RESERVE * (usable[1] - usable[0]):
+        mend = "leaves no room to protect the level in. Give at least 1 % of the range of levels at each end."
+        raise EntryError(("schedule", "reserve"), mend)
+    low, high = ((usable + planned) / 2).tolist()
+    if spec.schedule and spec.schedule.empty:
+        low = min(low, usable[0] + 0.4 * (spec.schedule.empty.below * spec.units.sizes().head - usable[0]))
+    value = float(planned.mean()) if target.value is None and not target.from_setpoint else target.value
+    return replace(target, value=value, planned=(float(planned[0]), float(planned[1])), guards=(low, high))
 
 
 def check_schedule(spec: StationSpec) -> None:

@@ -49,6 +49,11 @@ class Reporter:
             troubles["broker_down"] = cause
         return recorder.remote.orders(self._clock())._replace(troubles=troubles)
 
+    def price_messages(self) -> list[bytes]:
+        """Each is given once."""
+        uplink = self._recorder.uplink
+        return [uplink.prices.popleft() for _ in range(len(uplink.prices))] if uplink else []
+
     def close(self) -> None:
         """Writes what is held, and makes `online` false. What is not delivered waits on disk."""
         self._recorder.close()

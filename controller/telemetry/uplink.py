@@ -4,6 +4,7 @@ import random
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -19,6 +20,7 @@ from controller.telemetry.payloads import status_payload, topic_prefix
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
 _STEADY = 5.0  # a connection that lasts less counts as a failure of that broker
 _LAST_MESSAGES, _GOODBYE = 0.5, 0.5
+_PRICE_MESSAGES, _LARGEST_PRICES = 16, 65536
 log = structlog.get_logger()
 
 
@@ -39,6 +41,9 @@ class Uplink:
         self._prefix = topic_prefix(station.name)
         will = (f"{self._prefix}status", status_payload(station, online=False))
         self._greeting = Greeting(f"pumpwright-{station.name}", self._mqtt.keepalive, will)
+        target, tariff = station.settings.target, station.spec.tariff
+        self.price_topic = tariff.topic if tariff and target and target.kind == "schedule" else None
+        self.prices: deque[bytes] = deque(maxlen=_PRICE_MESSAGES)  # not yet collected
         self._stop = threading.Event()
         self._bell, self._bell_push = socket.socketpair()
         self._bell.setblocking(False)
@@ -100,6 +105,8 @@ class Uplink:
         try:
             if self._mqtt.commands.allow:
                 connection.subscribe(f"{self._prefix}command/+", qos=1)
+            if self.price_topic:
+                connection.subscribe(self.price_topic, qos=1)
             for outbox in self._outboxes():
                 outbox.keep_newest_live()
             delivery.announce(status_payload(self._station, online=True))
@@ -127,7 +134,11 @@ class Uplink:
         delivery.settle()
         delivery.check_progress()
         while connection.incoming:
-            self._on_command(connection.incoming.pop(0))
+            message = connection.incoming.pop(0)
+            if message.topic != self.price_topic:
+                self._on_command(message)
+            elif message.payload:  # or someone clears the retained one
+                self.prices.append(message.payload[:_LARGEST_PRICES])
 
     def _working(self, index: int, connection: Connection, delivery: Delivery) -> None:
         url = connection.broker.url
@@ -140,7 +151,8 @@ class Uplink:
             self._failures.clear()
         refused = [f"{self._prefix}{topic} ({why})" for topic, why in delivery.refused.items()]
         if connection.subscribed is False:
-            refused.append(f"the subscription to {self._prefix}command/+")
+            topics = (self._mqtt.commands.allow and f"{self._prefix}command/+", self.price_topic)
+            refused.append(f"the subscription to {' or '.join(topic for topic in topics if topic)}")
         self.trouble = f"{url}: refuses {', '.join(refused)}. Check its ACL and limits" if refused else None
 
     def _sign_off(self, connection: Connection, delivery: Delivery) -> None:

@@ -25,7 +25,9 @@ class Plant:
         self.pump_flow = sum(flow for flow, _ in points) / len(points)
         self._pump_head = min(head for _, head in points) * (0.85 if drives else 1.0)
         self.aim = target.kind if target else "system_curve" if station.system else "flow"
-        self._aim_unit = self._units.head if self.aim in ("pressure", "level") else self._units.flow
+        self._aim_unit = (
+            self._units.head if self.aim in ("pressure", "level", "schedule") else self._units.flow
+        )
         self._value = target.value * self._aim_unit if target and isinstance(target.value, float) else None
         self.capacity = self.pump_flow * len(self.fleet)
         self.waterway: Waterway
@@ -82,7 +84,7 @@ class Plant:
         storage, unit = self.station.storage, self._units.head
         if storage is None or storage.side != side:
             return None
-        held = self._value if self.aim == "level" else None
+        held = self._value if self.aim in ("level", "schedule") else None
         usual = Profile.constant(sum(storage.levels) / 2 * unit if held is None else held)
         table = [(level * unit, volume) for level, volume in storage.volume]
         return Basin(table, self._profile(given, unit, usual)(0.0))

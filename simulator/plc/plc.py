@@ -29,7 +29,7 @@ class Plc:
         self._dry = -math.inf if low is None else low * head - _DRY_BY
         self._most_head = math.inf if high is None else high * head
         self._locked_until = -math.inf
-        self._setpoint_unit = 1.0 if plant.aim in ("pressure", "level") else layout.FLOW_UNIT
+        self._setpoint_unit = 1.0 if plant.aim in ("pressure", "level", "schedule") else layout.FLOW_UNIT
         self._status = b""
 
     @property

@@ -79,14 +79,6 @@ def test_a_surface_has_a_band_and_blades_have_one_for_each_angle(tmp_path):
     assert [curve["blade"] for curve in curves] == [-2, 0, 2, 4]
 
 
-def test_what_is_not_built_is_said_plainly(tmp_path):
-    storage = {"side": "suction", "levels": [1, 5], "volume": [[0, 0], [6, 600]]}
-    data = small(storage=storage, control__target={"kind": "schedule"}, web={"listen": "127.0.0.1:8080"})
-    schedule, web = [line for line in lines(written(tmp_path, data)) if line.startswith("note: ")]
-    assert "control.target.kind: this version cannot run to a schedule" in schedule
-    assert "web: this version has no operator's page" in web
-
-
 def test_the_loaders_notes_are_shown_with_their_line(tmp_path):
     path = written(tmp_path, small(pumps__A__drive__efficiency=None))
     line = path.read_text().splitlines().index("    drive:") + 1

@@ -32,6 +32,7 @@ const TARGETS = {
   pressure: ["Discharge head", "head"],
   system_curve: ["Discharge head", "head"],
   level: ["Level", "head"],
+  schedule: ["Level", "head"],
 };
 
 // The name and the quantity of what is held at a target.

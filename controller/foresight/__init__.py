@@ -1,0 +1,1 @@
+"""The schedule target at work: its prices, its forecasts, and replanning beside the cycle."""

@@ -1,0 +1,114 @@
+"""The cycle's one door to the schedule. Nothing that the cycle calls here waits for a solve or a disk."""
+
+import math
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import structlog
+
+from controller.control.report import Event, Report
+from controller.control.snapshot import Orders
+from controller.errors import PumpwrightError
+from controller.foresight.maker import ScheduleMaker
+from controller.history.record import FILE
+from controller.history.series import open_history
+from controller.scheduling.loads import DAYS_KEPT, LoadLog
+from controller.scheduling.problem import Store
+from controller.scheduling.replanner import Answer, Replanner, Request
+from controller.scheduling.series import DAY
+from controller.station.load import Station
+
+_MESSAGES_HELD = 16
+log = structlog.get_logger()
+
+
+class Foresight:
+    def __init__(self, station: Station, state_dir: Path | None = None) -> None:
+        """With no state directory it has no thread either, and answers within the cycle, reproducibly."""
+        assert station.settings.target is not None
+        self._station, self._state_dir, self._maker = station, state_dir, ScheduleMaker(station, state_dir)
+        self.replanner = Replanner(station.works, station.settings.target, self._maker.rules)
+        self._messages: deque[bytes] = deque(maxlen=_MESSAGES_HELD)
+        self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
+        self._recalled: queue.SimpleQueue[tuple[LoadLog, float]] = queue.SimpleQueue()
+        if state_dir:
+            threading.Thread(target=self._work, name="schedule", daemon=True).start()
+
+    @classmethod
+    def of(cls, station: Station, state_dir: Path | None = None) -> "Foresight | None":
+        target = station.settings.target
+        return cls(station, state_dir) if target and target.kind == "schedule" else None
+
+    def hear(self, messages: Iterable[bytes]) -> None:
+        """Of prices."""
+        for message in messages:
+            self._messages.append(message)
+            self.replanner.hurry()
+
+    def orders(self, orders: Orders, time: float) -> Orders:
+        """`time` is UTC, in seconds since 1970."""
+        if not self._recalled.empty():
+            self.replanner.loads, self.replanner.emptied = self._recalled.get()
+        if not self._answers.empty():
+            self.replanner.take(self._answers.get())
+        return self.replanner.orders(orders, time)
+
+    def note(
+        self, report: Report, orders: Orders, held_for: Callable[[], tuple[float, ...]], time: float
+    ) -> Report:
+        """Returns the report with the schedule's own events added."""
+        request = self.replanner.note(report, orders, held_for, time)
+        if request and self._state_dir:
+            self._requests.put(request)
+        elif request:
+            self._answers.put(self._answer(request))
+        if not self.replanner.notes:
+            return report
+        notes, self.replanner.notes = self.replanner.notes, []
+        return report._replace(events=(*report.events, *(Event("note", text) for text in notes)))
+
+    def close(self) -> None:
+        self._requests.put(None)
+
+    def _work(self) -> None:
+        first = True
+        while request := self._requests.get():
+            self._answers.put(self._answer(request, recall=first))
+            first = False
+
+    def _answer(self, request: Request, recall: bool = False) -> Answer:
+        messages = [self._messages.popleft() for _ in range(len(self._messages))]
+        try:
+            return self._maker.answer(self._recall(request) if recall else request, messages)
+        except PumpwrightError as error:
+            return Answer(failure=str(error).rstrip("."))
+        except Exception as error:  # whatever it was, level control must take over
+            log.exception("schedule_failed")
+            return Answer(failure=f"the solve failed ({type(error).__name__}); the log says more")
+
+    def _recall(self, request: Request) -> Request:
+        """The load and the last emptying from before this start, out of the history."""
+        assert self._state_dir is not None
+        store, loads, emptied = Store(self._station.works), LoadLog(), -math.inf
+        column, below = "suction_level" if store.suction else "discharge_level", self._maker.rules.empty_below
+        try:
+            with open_history(self._state_dir / FILE) as history:
+                for days in range(DAYS_KEPT, 0, -1):
+                    for piece in history.periods(
+                        60, request.time - days * DAY, request.time - (days - 1) * DAY
+                    ):
+                        if not {column, "flow"} <= piece.totals.keys():
+                            continue
+                        rows = piece.times + 30, piece.mean(column), piece.mean("flow")
+                        for time, level, flow in zip(*(row.tolist() for row in rows), strict=True):
+                            loads.note(time, store.backlog(level), flow)
+                            emptied = time if below is not None and level < below else emptied
+        except PumpwrightError as error:
+            log.info("no_history_for_forecast", cause=str(error))
+        past = loads.series()
+        self._recalled.put((loads, emptied))
+        return request._replace(past=past, emptied=emptied)
