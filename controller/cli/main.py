@@ -20,6 +20,7 @@ from controller.cli.plan import plan
 from controller.cli.plc_block import plc_block
 from controller.cli.predict import predict
 from controller.cli.replay import replay
+from controller.cli.report import report
 from controller.cli.run import run
 from controller.cli.scenario import scenario
 from controller.cli.schedule import schedule
@@ -40,6 +41,7 @@ for command in (
     schedule,
     calibrate,
     replay,
+    report,
     curves,
     blade_angle,
     export,

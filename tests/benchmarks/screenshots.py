@@ -1,4 +1,4 @@
-"""The page for each shipped scenario on each screen, with whatever overlaps or is cut off.
+"""The page and the report for each shipped scenario on each screen, with whatever overlaps or is cut off.
 
 `python -m tests.benchmarks.screenshots FOLDER [STATION...]`
 """
@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 
 from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
-from tests.support.watched import STATIONS, Recorded, served, shipped
+from tests.support.files import reference_file
+from tests.support.in_process import pumpwright
+from tests.support.watched import STATIONS, Recorded, served, shipped, station_file
 
 HOURS = 13
 
@@ -29,6 +31,12 @@ def one_station(browser, folder, name, state):
         with tab(browser, page.server.url) as shown:
             shown.wait_for_selector("#events li")
             photograph(shown, folder, f"{name}-page", lambda: page.show(*recorded.last))
+    history = reference_file("data/blominmaki/history.xlsx") if name == "blominmaki" else state
+    out = folder.resolve() / f"{name}.html"
+    assert pumpwright("report", station_file(name), history, "--price", 0.12, "--out", out, "--json").record
+    with tab(browser, out.as_uri()) as shown:
+        photograph(shown, folder, f"{name}-report")
+        shown.pdf(path=folder / f"{name}.pdf", format="A4")
 
 
 def main(folder, *names):

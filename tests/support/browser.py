@@ -38,7 +38,8 @@ _FAULTS = """() => {
       });
     });
   }
-  return [...faults, ...(document.body.innerText.match(/\\b(NaN|nan|undefined|null|None|Infinity)\\b/g) ?? [])];
+  const slips = document.body.innerText.match(/\\b(NaN|nan|undefined|null|None|Infinity)\\b/g);
+  return [...faults, ...(slips ?? [])];
 }"""
 
 

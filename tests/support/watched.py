@@ -62,15 +62,16 @@ def served(station, folder, listen="127.0.0.1:0", **options):
 class Recorded:
     """Runs a scenario, and writes its history into `folder` as the daemon would."""
 
-    def __init__(self, scenario, folder):
+    def __init__(self, scenario, folder, start=MIDNIGHT):
+        self._start = start
         self.trial, self._rows, self._file = Trial(scenario), RowMaker(scenario.station), folder / FILE
 
     def run(self, until, page=None):
         rows, entries = [], []
         for count, (now, report) in enumerate(self.trial.run(until)):
-            self.last = report, MIDNIGHT + now, now
+            self.last = report, self._start + now, now
             rows.append(self._rows.row(*self.last))
-            entries += [Entry(MIDNIGHT + now, *event) for event in report.events]
+            entries += [Entry(self._start + now, *event) for event in report.events]
             if page:
                 page.show(*self.last)
                 if count % 60 == 0:  # as often as a page would look, were this real time

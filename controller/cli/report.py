@@ -1,0 +1,80 @@
+"""`pumpwright report`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller import api
+from controller.cli.calibrate import LastDays, Price, check_price
+from controller.cli.new_files import refuse_existing, write_new
+from controller.cli.output import AsJson, StationFile, print_json
+from controller.cli.stages import stages
+from controller.errors import InputError
+
+_HIGHEST_LEVEL = 1e5
+
+
+def report(
+    station_file: StationFile,
+    history: Annotated[
+        Path | None,
+        typer.Argument(metavar="[HISTORY]", help="A SCADA export, or the daemon's state directory."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write.", show_default="ID-report.html")
+    ] = None,
+    level: Annotated[float | None, typer.Option(help="The suction level for the maps.")] = None,
+    days: LastDays = None,
+    price: Price = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a printable report: curves, the best plan for each duty and, with a history, saving and wear."""
+    from controller.history.operation import read_operation
+    from controller.web.report.document import MARK, report_html
+    from controller.web.report.operation import studied
+
+    station = api.load_station(station_file)
+    check_price(price)
+    if history is None and (days, price) != (None, None):
+        raise InputError("--days and --price apply to a history. Name one after the station file.")
+    if level is not None and not abs(level) < _HIGHEST_LEVEL:
+        raise InputError(f"--level is {level:g}. Give the suction level in {station.units.head_name}.")
+    out, study = out or Path(f"{station.name}-report.html"), None
+    if not _replaceable(out, MARK.encode()):
+        refuse_existing([out])
+    with stages() as stage:
+        if history is not None:
+            record = read_operation(station, history, days, stage("Reading"))
+            try:
+                study = studied(station, record, history.resolve().name, price, stage)
+            except InputError as error:
+                raise InputError(f"{history}: {error}") from None
+        text = report_html(station, None if level is None else level * station.units.head, study, stage)
+    _write(out, text.encode(errors="replace"))
+    print_json({"station": station.name, "out": str(out)}) if as_json else print(f"Wrote {out}")
+
+
+def _replaceable(out: Path, mark: bytes) -> bool:
+    """An earlier report, or an empty file."""
+    try:
+        if not out.is_file():
+            return False
+        with out.open("rb") as file:
+            return file.read(len(mark)) in (b"", mark)
+    except OSError:
+        return False
+
+
+def _write(out: Path, content: bytes) -> None:
+    """An earlier report stays whole until the new one is."""
+    partial = out.with_name(f".report-{os.getpid()}")
+    try:
+        write_new({partial: content})
+        partial.replace(out)
+    except InputError as error:
+        raise InputError(str(error).replace(str(partial), str(out))) from None
+    except OSError as error:
+        partial.unlink()
+        raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another name.") from None

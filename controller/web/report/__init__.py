@@ -1,0 +1,1 @@
+"""The engineer's report: one HTML file with no script, and nothing fetched."""

@@ -1,0 +1,34 @@
+"""Puts the report together. Each section is a template, given what one function has worked out."""
+
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from controller.station.load import Station
+from controller.web.report.curves import pump_kinds
+from controller.web.report.maps import maps
+from controller.web.report.operation import Stage, Study
+from controller.web.report.plot import figures, number, unit_name
+
+MARK = '<!doctype html>\n<html lang="en" data-made-by="pumpwright">'
+
+
+def report_html(station: Station, level: float | None, study: Study | None, stage: Stage) -> str:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(number=number, figures=figures)
+    return MARK + templates.get_template("report.html").render(
+        station=station,
+        units={quantity: unit_name(name) for quantity, name in station.units.names().items()},
+        made=datetime.now(UTC),
+        version=version("pumpwright"),
+        kinds=pump_kinds(station),
+        maps=maps(station, level, study.energy.duties if study else None, stage("Mapping")),
+        study=study,
+    )
