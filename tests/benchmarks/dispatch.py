@@ -86,7 +86,7 @@ def compare(title, stations, duties_each, shared_each):
 
 
 def main():
-    for count, shared in ((4, 6), (8, 6), (16, 2), (24, 2)):
+    for count, shared in ((4, 4), (8, 4), (16, 1), (24, 1)):
         stations = [random_station(seed, count, plain=True) for seed in range(STATIONS)]
         compare(f"{count} unequal", stations, 100, shared)
     compare("80 equal", [equal_pumps(seed, 80) for seed in range(STATIONS)], 20, 1)

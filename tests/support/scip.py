@@ -24,7 +24,6 @@ def _model(gap, seconds):
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"limits/gap": gap, "limits/time": seconds, "limits/memory": 2000})
-    model.setParam("timing/clocktype", 1)  # CPU time, so that a busy machine gives the same answers
     return model
 
 
