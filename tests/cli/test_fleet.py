@@ -6,6 +6,7 @@ import signal
 import subprocess
 
 import pytest
+from structlog.testing import capture_logs
 
 from controller.control.report import Alarm
 from controller.telemetry.connection import Incoming
@@ -31,8 +32,8 @@ def broker(tmp_path):
 
 @pytest.fixture
 def stations(broker, tmp_path):
-    """north runs, with an alarm; south has stopped."""
-    with Listener(broker) as centre:
+    """north runs, with an alarm; south has stopped. Their log must not mix with the command's output."""
+    with capture_logs(), Listener(broker) as centre:
         with Cycling(station_with(broker.url, station="south"), tmp_path / "south"):
             centre.wait("status", station="south")
         with Cycling(station_with(broker.url, station="north"), tmp_path / "north") as north:
