@@ -24,6 +24,7 @@ class Spell(NamedTuple):
     suction_level: float
     speeds: list[float]
     blades: list[float]
+    time: float  # at which it begins
 
 
 class RecordedDuty(NamedTuple):
@@ -90,6 +91,7 @@ def recorded_duty(models: Sequence[Model], system: System | None, record: Record
             [np.full(len(record), np.nan) if p.blades is None else p.blades for p in record.pumps]
         )
         columns = (lengths, *means, speeds[:, rows[firsts]].T, blades[:, rows[firsts]].T)
+        columns += (record.times[rows[firsts]],)
         spells = [Spell(*values) for values in zip(*(column.tolist() for column in columns), strict=True)]
 
     inside = [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from controller.calibration.recorded_duty import Spell, in_band
 from controller.control.controller import Controller
@@ -30,6 +30,7 @@ class Outcome:
     in_control_seconds: float = 0.0
     most_behind: float = 0.0  # m³, against the record at the same moment
     most_ahead: float = 0.0
+    energies: list[float] = field(default_factory=list)  # by spell
 
 
 class Replay:
@@ -60,7 +61,9 @@ class Replay:
         self._as_recorded(spells[0])
         self.outcome.starts = 0
         for done, spell in enumerate(spells, 1):
+            before = self.outcome.energy
             self._follow(spell)
+            self.outcome.energies.append(self.outcome.energy - before)
             progress(done / len(spells))
         return self.outcome
 

@@ -26,18 +26,20 @@ def replay(
     from controller.calibration.meters import meters_of
     from controller.history.operation import read_operation
     from controller.learning.calibrating import calibrate
+    from controller.learning.money import tariff_of
     from controller.learning.saving import replayed_as_filed, replayed_saving
 
     station = api.load_station(station_file)
     check_price(price)
+    tariff = tariff_of(station, history)
     with stages() as stage:
         record = read_operation(station, history, days, stage("Reading"))
         try:
             if as_filed or not meters_of(record):
-                found = replayed_as_filed(station, record, price, stage("Replaying"))
+                found = replayed_as_filed(station, record, price, stage("Replaying"), tariff)
             else:
                 calibration = calibrate(station, record, stage("Fitting"))
-                found = replayed_saving(calibration, price, stage("Replaying"))
+                found = replayed_saving(calibration, price, stage("Replaying"), tariff)
         except InputError as error:
             raise InputError(f"{history}: {error}") from None
     print_json(found) if as_json else _print(found)

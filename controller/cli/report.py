@@ -32,6 +32,7 @@ def report(
 ) -> None:
     """Write a printable report: curves, the best plan for each duty and, with a history, saving and wear."""
     from controller.history.operation import read_operation
+    from controller.learning.money import tariff_of
     from controller.web.report.document import MARK, report_html
     from controller.web.report.operation import studied
 
@@ -47,8 +48,9 @@ def report(
     with stages() as stage:
         if history is not None:
             record = read_operation(station, history, days, stage("Reading"))
+            tariff = tariff_of(station, history)
             try:
-                study = studied(station, record, history.resolve().name, price, stage)
+                study = studied(station, record, history.resolve().name, price, stage, tariff)
             except InputError as error:
                 raise InputError(f"{history}: {error}") from None
         text = report_html(station, None if level is None else level * station.units.head, study, stage)

@@ -14,6 +14,7 @@ from controller.history.timed import Timed, read_timed
 from controller.station.links_schema import ColumnSpec, HistorySpec
 from controller.station.load import Station
 from controller.station.signal_names import conversion, unit_sizes
+from controller.station.timetable import zone_name
 from controller.station.validation import EntryError
 
 
@@ -34,6 +35,7 @@ def read_signals(
 ) -> Timed:
     """Those of `signals` that the table has. One that is not mapped is looked for under its own name."""
     history = station.spec.history or HistorySpec()
+    history = history.model_copy(update={"timezone": history.timezone or zone_name(station.spec)})
     mapped = {name: history.columns.get(name) or ColumnSpec(column=name) for name in signals}
     wanted = {name: given.column for name, given in mapped.items()}
     required = [name for name in signals if name in history.columns]

@@ -11,6 +11,7 @@ from controller.calibration.steady import Fate
 from controller.errors import InputError
 from controller.learning.calibrating import Calibration, curves_of
 from controller.learning.findings import Json
+from controller.learning.money import Tariff, in_words, money
 from controller.station.load import Station
 from controller.units import KILOWATT_HOUR
 
@@ -18,7 +19,10 @@ _SAME_WATER = 0.02
 
 
 def replayed_saving(
-    calibration: Calibration, price: float | None = None, progress: Callable[[float], None] = lambda _: None
+    calibration: Calibration,
+    price: float | None = None,
+    progress: Callable[[float], None] = lambda _: None,
+    tariff: Tariff | None = None,
 ) -> Json:
     """On the calibrated station. `price` is of a kWh."""
     station, wear = calibration.correction.station, calibration.wear
@@ -31,7 +35,7 @@ def replayed_saving(
         for fit in calibration.correction.fit.pumps
     ]
     rested = frozenset(pump for pump, one in enumerate(wear) if worn and one is None and not steady[pump])
-    saving = _saving(station, calibration.record, rested, calibration.comparisons, price, progress)
+    saving = _saving(station, calibration.record, rested, calibration.comparisons, price, progress, tariff)
     if any(one and one.run_loss for one in wear):
         saving["notes"].append("Both sides have each pump's usual loss within a run, however long its runs.")
     return {"curves": "calibrated", **saving}
@@ -42,11 +46,12 @@ def replayed_as_filed(
     record: Record,
     price: float | None = None,
     progress: Callable[[float], None] = lambda _: None,
+    tariff: Tariff | None = None,
 ) -> Json:
     """On the station file's own curves."""
     curves = curves_of(station)
     comparisons = compare(curves, curves, record) if meters_of(record) else []
-    return {"curves": "file", **_saving(station, record, frozenset(), comparisons, price, progress)}
+    return {"curves": "file", **_saving(station, record, frozenset(), comparisons, price, progress, tariff)}
 
 
 def _saving(
@@ -56,6 +61,7 @@ def _saving(
     comparisons: Sequence[Comparison],
     price: float | None,
     progress: Callable[[float], None],
+    tariff: Tariff | None,
 ) -> Json:
     duty = recorded_duty(*curves_of(station), record)
     seconds = sum(spell.seconds for spell in duty.spells)
@@ -68,7 +74,8 @@ def _saving(
     outcome = Replay(station.works, station.settings, station.units, rested).run(duty.spells, progress)
     # What is still owed or ahead at the end is priced at the replay's own energy per m³.
     same_water = abs(outcome.volume / volume - 1) <= _SAME_WATER
-    proposed = outcome.energy / KILOWATT_HOUR * (volume / outcome.volume if same_water else 1.0)
+    scale = volume / outcome.volume if same_water else None
+    proposed = outcome.energy / KILOWATT_HOUR * (scale or 1.0)
     saved = recorded - proposed if same_water else None
     errors = {quantity: mean_errors(comparisons, quantity) for quantity in ("flow", "power")}
     found = {
@@ -81,6 +88,7 @@ def _saving(
         "saving_kwh": saved,
         "saving_percent": None if saved is None else 100 * saved / recorded,
         "saving_cost": None if saved is None or price is None else saved * price,
+        "money": tariff and money(tariff, duty.spells, outcome.energies, scale),
         "metered_kwh": duty.metered_energy and duty.metered_energy / KILOWATT_HOUR,
         "model_error": {quantity: pair and 100 * pair[1] for quantity, pair in errors.items()},
         "recorded": {"starts": duty.starts, "in_band": 100 * duty.in_band},
@@ -99,6 +107,8 @@ def _saving(
 
 def _notes(station: Station, found: Json) -> Iterator[str]:
     saving, error = found["saving_percent"], found["model_error"]["power"]
+    if found["money"]:
+        yield in_words(found["money"])
     if saving is None:
         share = 100 * found["proposed"]["volume_m3"] / found["volume_m3"]
         yield (

@@ -58,6 +58,7 @@ class Replanner:
         self._works, self._target, self._rules, self._store = works, target, rules, Store(works)
         self.loads, self.emptied = LoadLog(), -math.inf
         self.answer = Answer()  # the one in force
+        self.followed: Answer | None = None  # the same, while it is booked from
         self.notes: list[str] = []
         self._next: Answer | None = None
         self._day: Day | None = None
@@ -94,6 +95,7 @@ class Replanner:
             # Level control might start pumps that must then run for hours, in the moment before a schedule.
             booking = self._as_it_runs() if time - self._needed_since < _PATIENCE else None
             cause = "none was made in time" if time - self._needed_since >= _PATIENCE else None
+        self.followed = None if cause or self._step(time) is None else self.answer
         if cause:
             troubles["no_schedule"] = cause
         if self.answer.warning:

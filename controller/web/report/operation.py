@@ -8,6 +8,7 @@ from controller.calibration.meters import meters_of
 from controller.calibration.record import Record
 from controller.learning.calibrating import calibrate
 from controller.learning.findings import Json, calibration_record, pump_wear
+from controller.learning.money import Tariff
 from controller.learning.saving import replayed_as_filed, replayed_saving
 from controller.station.load import Station
 from controller.web.report.energy import Energy, energy_use
@@ -28,13 +29,15 @@ class Study(NamedTuple):
     measured: list[Measured]
 
 
-def studied(station: Station, record: Record, source: str, price: float | None, stage: Stage) -> Study:
+def studied(
+    station: Station, record: Record, source: str, price: float | None, stage: Stage, tariff: Tariff | None
+) -> Study:
     first, last = (datetime.fromtimestamp(record.times[end], UTC) for end in (0, -1))
     if not meters_of(record):
-        saving = replayed_as_filed(station, record, price, stage("Replaying"))
+        saving = replayed_as_filed(station, record, price, stage("Replaying"), tariff)
         return Study(source, first, last, price, energy_use(station, record), saving, None, {}, [])
     calibration = calibrate(station, record, stage("Fitting"))
-    saving = replayed_saving(calibration, price, stage("Replaying"))
+    saving = replayed_saving(calibration, price, stage("Replaying"), tariff)
     energy, findings = (
         energy_use(calibration.correction.station, record),
         calibration_record(calibration, price),
