@@ -57,7 +57,7 @@ def head_flow(station: Station, report: Report) -> dict[str, Any]:
 
     def line(points: Array, factor: float = factor) -> list[list[float]]:
         scaled = points * (1 / units.flow, factor / units.head)
-        return [[float(f"{value:.5g}") for value in point] for point in scaled.tolist()]
+        return scaled.round(5).tolist()  # type: ignore[no-any-return]
 
     flows, heads = np.array([envelope(unit) for _, unit in works.pumps]).transpose(1, 0, 2)
     # Room for one more pump than runs, so that the axis seldom changes.

@@ -32,20 +32,23 @@ def running_settings(works: Waterworks, report: Report) -> dict[int, Setting]:
     return settings
 
 
-def _steady_points(works: Waterworks, report: Report, head: float) -> list[PumpPoint]:
-    settings = running_settings(works, report)
+def steady_points(works: Waterworks, report: Report) -> dict[int, PumpPoint]:
+    """On the file's curves. Empty unless every running pump is settled and lifts water."""
+    settings, head = running_settings(works, report), report.readings["head"].value / report.head_factor
     for place, pump in enumerate(report.pumps):
         if pump.status in ("starting", "stopping", "unknown") or (pump.running and place not in settings):
-            return []
-    points = [unit.point_at(speed, blade, head) for unit, speed, blade in settings.values()]
-    return points if all(point.flow > 0 for point in points) else []
+            return {}
+    if not head > 0:
+        return {}
+    points = {place: unit.point_at(speed, blade, head) for place, (unit, speed, blade) in settings.items()}
+    return points if all(point.flow > 0 for point in points.values()) else {}
 
 
 def saving_now(works: Waterworks, report: Report) -> Saving | None:
     """None while nothing is pumped, a pump starts or stops, or there is nothing to compare with."""
     head, power = report.readings["head"].value / report.head_factor, report.readings["power"].value
-    points = _steady_points(works, report, head) if head > 0 and power > 0 else []
-    if (present := specific_energy(points)) is None:
+    points = steady_points(works, report).values()
+    if not power > 0 or (present := specific_energy(points)) is None:
         return None
     if report.state != "controlling":
         advised = report.plan.specific_energy if report.plan else 0.0

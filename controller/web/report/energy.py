@@ -1,6 +1,7 @@
 """Energy, water and time in band over a record: from the meters, and from the curves where there are none."""
 
 import math
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from controller.calibration.meters import operation, station_heads
 from controller.calibration.record import Record, spread_over
-from controller.calibration.recorded_duty import in_band
+from controller.calibration.recorded_duty import _part_time, in_band
 from controller.hydraulics.curves import Array
 from controller.learning.calibrating import curves_of
 from controller.station.load import Station
@@ -78,8 +79,13 @@ def _charts(times: Array, joules: Array, volumes: Array) -> list[Chart]:
 
 def energy_use(station: Station, record: Record) -> Energy:
     models, system = curves_of(station)
+    pumps = zip(record.pumps, models, strict=True)
+    # In a row of means, a pump that started or stopped ran for a part of the row, at its usual speed.
+    parts = [(own, *_part_time(own.speeds, model.unit, record.interval())) for own, model in pumps]
+    record = replace(record, pumps=tuple(own._replace(speeds=speeds) for own, speeds, _ in parts))
+    shares = np.array([share for *_, share in parts])
     heads, seconds = station_heads(models, record, system), record.seconds()
-    modelled, uses = operation(models, record, heads), []
+    modelled, uses = operation(models, record, heads) * shares, []
     sums, metered = np.zeros((2, len(record))), 0.0
     for pump, name in enumerate(station.works.names):
         read, speeds = pump_readings(record, modelled, pump), record.pumps[pump].speeds
@@ -88,8 +94,8 @@ def energy_use(station: Station, record: Record) -> Energy:
         metered += float(np.where(read[1] >= 0, read[1], 0.0) @ seconds)
         on = speeds[~np.isnan(speeds)] > 0
         volume, joules = (own @ seconds).tolist()
-        hours, starts = float(seconds[speeds > 0].sum()) / 3600, int((on[1:] & ~on[:-1]).sum())
-        share = _in_band(station, record, pump, heads, seconds)
+        hours, starts = float(seconds @ (shares[pump] * (speeds > 0))) / 3600, int((on[1:] & ~on[:-1]).sum())
+        share = _in_band(station, record, pump, heads, seconds * shares[pump])
         uses.append(Use(name, hours, starts, volume, joules / KILOWATT_HOUR, share))
     hours, starts, volume, kwh = (sum(column) for column in list(zip(*uses, strict=True))[1:5])
     banded = sum(use.hours * (use.in_band or 0.0) for use in uses)
