@@ -99,7 +99,8 @@ class Daemon:
             self._saved = now
         self._reporter.record(report, self._clock.utc())
         if self._page:
-            self._page.show(report, self._clock.utc(), now)
+            schedule = self._foresight.replanner.followed if self._foresight else None
+            self._page.show(report, self._clock.utc(), now, schedule)
         for kind, text, subject, action in report.events:
             say = log.warning if kind == "alarm_raised" else log.info
             say(kind, **{k: v for k, v in (("subject", subject), ("text", text), ("action", action)) if v})

@@ -80,6 +80,8 @@ class Demo:
         self._served.publish(self.site.status)
         self.tally.note(seconds)
         self.baselines.run(self.now())
+        if twin := self.baselines.conventional.energy_for(self.site.plant.volume):
+            self._page.twin_saving = 100 * (1 - self.site.plant.energy / twin)
         self.cycles += 1
         return report
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import Polynomial, legendre
+from numpy.typing import NDArray
 
 from controller.calibration.record import Running
 from controller.calibration.terms import Choice
@@ -88,45 +89,47 @@ class CurveModel:
         efficiency = np.where(self._by_power, self._flow * head / np.maximum(given, 1e-9), given)
         return Table(stretch * self._flow, lift * head, np.maximum(gain * efficiency, 0.02))
 
-    def _solve(self, running: Running, held: bool) -> tuple[Array, Array, Array]:
-        """The place on the curve, the flow, and the motor's output."""
-        flow, head, efficiency = self.table()
-        best = efficiency[:, (self._places >= 0) & (self._places <= 1)].max(axis=1)
-        blades = (
-            running.blades if self._moves and running.blades is not None else self.unit.usual_blade or 0.0
-        )
+    def _on_curve(self, running: Running, ends: Span) -> tuple[Array, Table, Array]:
+        """Each row's place among the table's points, the table's values there, and the peak efficiency."""
+        tables, wanted = np.array(self.table()), running.heads / running.speeds**2
+        peaks = tables[2][:, (self._places >= 0) & (self._places <= 1)].max(axis=1)
+        moving = self._moves and running.blades is not None and len(self.angles) > 1
+        blades = running.blades if moving and running.blades is not None else self.unit.usual_blade or 0.0
         between = np.interp(blades, self.angles, np.arange(len(self.angles)))
         below = np.minimum(between, max(len(self.angles) - 2, 0)).astype(int)
         above, share = np.minimum(below + 1, len(self.angles) - 1), between - below
 
-        def at(values: Array, index: "np.ndarray | slice") -> Array:
-            return np.asarray((1 - share) * values[below, index] + share * values[above, index])
+        def at(index: NDArray[np.intp] | slice) -> Array:
+            return np.asarray((1 - share) * tables[:, below, index] + share * tables[:, above, index])
 
-        def net(index: "np.ndarray | slice") -> Array:
-            return at(head, index) - self._branch_loss * at(flow, index) ** 2
+        def net(values: Array) -> Array:
+            return np.asarray(values[1] - self._branch_loss * values[0] ** 2)
 
-        wanted = running.heads / running.speeds**2
-        if np.ndim(between) == 0:
-            falling = np.maximum.accumulate(net(slice(None))[::-1])
-            exact = np.interp(wanted, falling, np.arange(_POINTS, dtype=float)[::-1])
-        else:
-            left = np.zeros(len(wanted), dtype=int)
+        if moving:
+            left = np.zeros(len(wanted), dtype=np.intp)
             for step in 2 ** np.arange(8, -1, -1):
-                left += step * (net(left + step) > wanted)
-            exact = left + np.clip((net(left) - wanted) / np.maximum(net(left) - net(left + 1), 1e-12), 0, 1)
-        origin, step_size = self._places[0], self._places[1] - self._places[0]
-        exact = np.nan_to_num(
-            np.clip(exact, -origin / step_size, (1 - origin) / step_size) if held else exact
-        )
-        left = np.minimum(exact.astype(int), _POINTS - 2)
-        x, h, eta = (
-            at(y, left) + (exact - left) * (at(y, left + 1) - at(y, left)) for y in (flow, head, efficiency)
-        )
-        peak = (1 - share) * best[below] + share * best[above]
-        moody = np.maximum((1 - (1 - peak) * running.speeds**-self._moody) / peak, 0.05)
-        output = SPECIFIC_WEIGHT * running.speeds**3 * x * h / (eta * moody * self.unit.train.transmission)
-        lifting = np.where(held & (exact * step_size + origin < 1e-9) & (wanted > 1.1 * h), 0.0, 1.0)
-        return origin + exact * step_size, running.speeds * x * lifting + 0 * wanted, output + 0 * wanted
+                left += step * (net(at(left + step)) > wanted)
+            high, low = net(at(left)), net(at(left + 1))
+            exact = left + np.clip((high - wanted) / np.maximum(high - low, 1e-12), 0, 1)
+        else:
+            curve = at(slice(None))
+            exact = np.interp(wanted, np.maximum.accumulate(net(curve)[::-1]), np.arange(_POINTS)[::-1])
+        exact = np.clip(exact, *ends)
+        left = np.minimum(exact.astype(np.intp), _POINTS - 2)
+        first, second = (at(i) if moving else curve.take(i, axis=1) for i in (left, left + 1))
+        peak = (1 - share) * peaks[below] + share * peaks[above]
+        return exact, Table(*(first + (exact - left) * (second - first))), peak
+
+    def _solve(self, running: Running, held: bool) -> tuple[Array, Array, Array]:
+        """The place on the curve, the flow, and the motor's output."""
+        origin, step, speeds = self._places[0], self._places[1] - self._places[0], running.speeds
+        ends = (-origin / step, (1 - origin) / step) if held else (0, _POINTS - 1)
+        exact, (flow, head, efficiency), peak = self._on_curve(running, ends)
+        moody = np.maximum((1 - (1 - peak) * speeds**-self._moody) / peak, 0.05)
+        shaft = SPECIFIC_WEIGHT * speeds * speeds * speeds * flow * head / (efficiency * moody)
+        if held:  # too slow to lift
+            flow = np.where(running.heads > 1.1 * speeds**2 * head, 0.0, flow)
+        return origin + exact * step, speeds * flow, shaft / self.unit.train.transmission
 
     def operate(self, running: Running, held: bool = False) -> tuple[Array, Array]:
         """Flow and electrical power. `held` keeps to the flow range, as `predict` does."""

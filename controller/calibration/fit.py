@@ -21,6 +21,7 @@ MOST_SHARING = 24  # pumps on one meter
 # Of each pump. More would not move a fit: at 1 % of noise these fix a curve to about 0.03 %.
 _MOST_ROWS = 4000
 _MOST_SLOPES = 12_000_000
+_LEAST_HEAD_CHANGE = 0.003  # that a new resistance must make, to be worth fitting the pumps again
 _FIXED = [Choice((), 0)]
 
 
@@ -73,7 +74,7 @@ def fit_record(
         if not weight or abs(pull) < (1 if system_fit else 4) * np.sqrt(weight):
             break
         resistance = max(system.resistance + pull / weight, 0.0)
-        if resistance == system.resistance:
+        if abs(resistance - system.resistance) * _usual_friction(record, system) < _LEAST_HEAD_CHANGE:
             break
         system = replace(system, resistance=resistance)
         system_fit = SystemFit(system, True, np.nan)
@@ -81,6 +82,14 @@ def fit_record(
             models, record, recorded_heads(models, record, system), plain, lambda _: None
         )
     return Fit(pumps, system_fit)
+
+
+def _usual_friction(record: Record, system: System) -> float:
+    """For a unit of resistance, as a share of the head."""
+    flows = record.total_flows()
+    assert flows is not None
+    squares = float(np.nanquantile(flows, 0.9)) ** 2
+    return squares / max(float(np.nanmedian(record.lifts(system))) + system.resistance * squares, 1e-3)
 
 
 def _fit_pumps(

@@ -10,7 +10,6 @@ from controller.calibration.meters import Model, operation, station_heads
 from controller.calibration.record import PumpRecord, Record, spread_over
 from controller.control.protection import BEYOND_BAND
 from controller.hydraulics.curves import Array
-from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import System, Unit
 
 _SHORTEST = 60.0  # rows are merged into spells of at least this many seconds
@@ -35,9 +34,10 @@ class RecordedDuty(NamedTuple):
     metered_energy: float | None  # over the same rows, if hardly any lacks a reading
 
 
-def in_band(point: PumpPoint) -> bool:
-    """As the daemon counts it."""
-    return point.on_curve and point.band_distance <= BEYOND_BAND
+def in_band(unit: Unit, speed: float, blade: float | None, head: float) -> bool:
+    """With the allowance that the daemon gives a pump held on the edge."""
+    beyond = unit.point_at(speed, blade, head).band_distance + abs(unit.beyond_range(speed, blade, head))
+    return beyond <= BEYOND_BAND
 
 
 def _part_time(speeds: Array, unit: Unit, interval: float) -> tuple[Array, Array]:
@@ -96,11 +96,10 @@ def recorded_duty(models: Sequence[Model], system: System | None, record: Record
 
     inside = [
         in_band(
-            model.unit.point_at(
-                float(pump.speeds[row]),
-                None if pump.blades is None else float(pump.blades[row]),
-                float(heads[row]),
-            )
+            model.unit,
+            float(pump.speeds[row]),
+            None if pump.blades is None else float(pump.blades[row]),
+            float(heads[row]),
         )
         for row in spread_over(rows, 2000)
         for model, pump in zip(models, whole.pumps, strict=True)

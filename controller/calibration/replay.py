@@ -141,7 +141,7 @@ class Replay:
         outcome.energy += seconds * sum([point.power for point in points])
         outcome.volume += seconds * flow
         outcome.pump_seconds += seconds * len(points)
-        outcome.in_band_seconds += seconds * sum([in_band(point) for point in points])
+        outcome.in_band_seconds += seconds * sum([in_band(*one, head) for one in self._running.values()])
         outcome.in_control_seconds += seconds * self._following
         self._owed += seconds * (spell.flow - flow)
         outcome.most_behind = max(outcome.most_behind, self._owed)

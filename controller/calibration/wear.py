@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.calibration.change import at_flows
 from controller.calibration.fit import Fit, recorded_heads
@@ -50,6 +51,12 @@ def run_ages(record: Record, pump: int) -> Array:
     breaks = (speeds == 0) | record.after_gap()
     last = np.maximum.accumulate(np.where(breaks, np.arange(len(speeds)), 0))
     return np.where(speeds[last] == 0, record.times - record.times[last], np.nan)
+
+
+def _sample(rows: NDArray[np.intp], starts: Array) -> NDArray[np.intp]:
+    """From few enough runs that each keeps a number of rows."""
+    _, runs = np.unique(np.round(starts[rows]), return_inverse=True)
+    return spread_over(rows[runs % (runs.max() // 300 + 1) == 0], 4000)
 
 
 def _run_loss(times: Array, ages: Array, gains: Array) -> RunLoss | None:
@@ -103,7 +110,8 @@ def wear_of(
         if not own.rows:
             found.append(None)
             continue
-        rows = spread_over(np.flatnonzero(own.fates == Fate.USED), 4000)
+        ages = run_ages(record, pump)
+        rows = _sample(np.flatnonzero(own.fates == Fate.USED), record.times - ages)
         some, running = record.at(rows), record.running(pump, heads).at(rows)
         flows, powers = own.model.operate(running)
         # A sound pump on a drive would be turned down to the worn one's flow.
@@ -118,7 +126,7 @@ def wear_of(
                     expected(meter, operated), 1e-9
                 )
                 gains[meter.quantity] = np.log(ratio) * (1 if meter.quantity == "flow" else -1)
-        run_loss, trend = _in_time(some.times, run_ages(record, pump)[rows], sum(gains.values(), 0 * flows))
+        run_loss, trend = _in_time(some.times, ages[rows], sum(gains.values(), 0 * flows))
         lasting = 1 - (1 - loss) / (1 - run_loss.mean) if run_loss else loss
         found.append(
             Wear(

@@ -86,10 +86,11 @@ class BookedStaging:
                 return Outlook(switch.plan, present, switch, None, switch)
             return Outlook(present, present, None, None, None)
 
-        ideal = plans.as_they_run(plans.just(dict.fromkeys(booked)))
+        stepped = [p for p in booked & running if (b := calls[p].unit.blades) and b.mode == "steps"]
+        same = booked == running and not stepped
+        ideal = present if same else plans.as_they_run(plans.just(dict.fromkeys(booked)))
         if set(ideal.points) != booked:
             return None  # they cannot run at this head
-        stepped = [p for p in booked & running if (b := calls[p].unit.blades) and b.mode == "steps"]
         if booked == running and all(ideal.points[pump].blade == calls[pump].blade for pump in stepped):
             return Outlook(ideal, present, None, None, None)
         switch = Switch(ideal, "schedule")

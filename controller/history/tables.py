@@ -16,6 +16,7 @@ MAX_CELLS = 50_000_000
 MAX_CHARACTERS = 500_000_000
 BETWEEN = "\x1f"
 BLOCK = 4096
+_LOT = 64  # rows turned into columns at a time, few enough to stay in the processor's cache
 _TITLE_ROWS = 50
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT_AT_END = re.compile(r"(.*?)(?: in |, ?| / | )(\S+)")
@@ -173,6 +174,21 @@ def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list
         yield line, row
 
 
+def _in_lots(rows: Rows) -> Iterator[list[tuple[int, list[str]]]]:
+    return iter(lambda: list(itertools.islice(rows, _LOT)), [])
+
+
+def _joined(lot: list[tuple[int, list[str]]], columns: Sequence[Column], lines: "array[int]") -> list[str]:
+    """Each column's cells as one text. Adds the rows' lines to `lines`."""
+    lines.extend([line for line, _ in lot])
+    cells, width = list(itertools.chain.from_iterable([row for _, row in lot])), len(lot[0][1])
+    texts = [BETWEEN.join(cells[column.position :: width]) for column in columns]
+    if sum([text.count(BETWEEN) for text in texts]) > (len(lot) - 1) * len(columns):
+        cells = [cell.replace(BETWEEN, " ") for cell in cells]
+        return [BETWEEN.join(cells[column.position :: width]) for column in columns]
+    return texts
+
+
 def _fill(
     path: Path,
     sheet: Sheet,
@@ -183,23 +199,13 @@ def _fill(
 ) -> Table:
     kept, lines, characters = list(columns.values()), array("l"), 0
     data = _data_rows(path, sheet, kept, header, rows)
-    # Turned over in smaller lots where rows are very wide.
-    lot = BLOCK if len(header) <= 256 else 64
     while True:
-        cells: list[list[str]] = [[] for _ in kept]
-        while len(cells[0]) < BLOCK and (some := list(itertools.islice(data, lot))):
-            lines.extend([line for line, _ in some])
-            turned = list(zip(*[row for _, row in some], strict=True))
-            for gathered, column in zip(cells, kept, strict=True):
-                gathered += turned[column.position]
-        if not cells[0]:
+        lots = [_joined(some, kept, lines) for some in itertools.islice(_in_lots(data), BLOCK // _LOT)]
+        if not lots:
             break
-        for gathered, column in zip(cells, kept, strict=True):
-            block = BETWEEN.join(gathered)
-            if block.count(BETWEEN) >= len(gathered):
-                block = BETWEEN.join([cell.replace(BETWEEN, " ") for cell in gathered])
-            column.blocks.append(block)
-            characters += len(block)
+        for column, parts in zip(kept, zip(*lots, strict=True), strict=True):
+            column.blocks.append(BETWEEN.join(parts))
+            characters += len(column.blocks[-1])
         if len(lines) * len(kept) > MAX_CELLS or characters > MAX_CHARACTERS:
             raise InputError(f"{path}: too much to hold after {len(lines)} rows. Export a shorter time.")
         if progress:

@@ -90,7 +90,8 @@ class Replanner:
         elif booking or cause:
             self._needed_since = -math.inf
         else:
-            if not self._needed_since > -math.inf or self._needed_since > time:
+            blind = self._report is not None and self._report.actual is None  # which has its own alarm
+            if blind or not -math.inf < self._needed_since <= time:
                 self._needed_since = time
             # Level control might start pumps that must then run for hours, in the moment before a schedule.
             booking = self._as_it_runs() if time - self._needed_since < _PATIENCE else None

@@ -44,6 +44,7 @@ def _families(state: dict[str, Any], units: Units) -> Iterator[tuple[str, str, S
     yield "modelled_saving_watts", "Saving against the baseline, on the pump curves.", saved, units.power
     yield "pump_running", "1 while it runs.", pumps("running"), 1
     yield "pump_in_band", "1 while it runs in its efficient region.", pumps("in_band"), 1
+    yield "pump_efficiency_loss_ratio", "Against its curves, lately.", pumps("efficiency_loss"), 0.01
     yield "pump_speed_ratio", "Speed over rated speed.", pumps("speed"), 1
     yield "pump_flow_cubic_meters_per_second", "Its flow.", pumps("flow"), units.flow
     yield "pump_power_watts", "Its electrical power.", pumps("power"), units.power

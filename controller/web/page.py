@@ -10,10 +10,12 @@ from time import monotonic
 
 from controller.control.report import Report
 from controller.history.series import History
+from controller.scheduling.replanner import Answer
 from controller.station.load import Station
 from controller.telemetry.payloads import VERSION
 from controller.web import metrics
 from controller.web.archive import Archive
+from controller.web.health import reviewed_wear
 from controller.web.server import Reply, Server, refusal
 from controller.web.state import Fields, Moment, States
 from controller.web.trends import SPANS, latest_events, trends
@@ -45,6 +47,8 @@ class Page:
         self, station: Station, state_dir: Path, listen: Sequence[str], simulated: bool = False
     ) -> None:
         self._station, self._files, self._states = station, _files(), States(station, simulated)
+        self._state_dir = state_dir
+        self.twin_saving: float | None = None  # in %, which only a simulation can know
         self._latest: Moment | None = None
         self._stale_after = max(3 * station.settings.cycle, 3.0)
         self._view: tuple[Moment | None, bytes] = None, b""
@@ -58,9 +62,9 @@ class Page:
         hosts = station.spec.web.hosts if station.spec.web else ()
         self.server = Server(listen, hosts, self._answer, self._follow)
 
-    def show(self, report: Report, utc: float, now: float) -> None:
+    def show(self, report: Report, utc: float, now: float, schedule: Answer | None = None) -> None:
         cycles = self._latest.cycles + 1 if self._latest else 1
-        self._latest = Moment(report, utc, now, monotonic(), cycles)
+        self._latest = Moment(report, utc, now, monotonic(), cycles, schedule)
 
     def close(self) -> None:
         self.server.close()
@@ -106,8 +110,12 @@ class Page:
 
     def _drawn(self, moment: Moment, age: Fields) -> Reply:
         if self._view[0] is not moment:
-            self._view = moment, _encoded(self._states.view())
+            self._view = moment, _encoded(self._states.view() | {"twin_saving": self.twin_saving})
         return Reply(b"%b,%b" % (_encoded(age)[:-1], self._view[1][1:]))
 
     def _recorded(self, hours: int, end: float, history: History) -> Fields:
-        return {"trends": trends(self._station, history, hours, end), "events": latest_events(history, end)}
+        return {
+            "trends": trends(self._station, history, hours, end),
+            "events": latest_events(history, end),
+            "wear": reviewed_wear(self._state_dir),
+        }

@@ -4,12 +4,15 @@ import json
 from typing import Any, NamedTuple
 
 from controller.control.report import Report
+from controller.scheduling.replanner import Answer
 from controller.station.load import Station
 from controller.telemetry.payloads import TelemetryWriter, iso_time
 from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
 from controller.web.head_flow import band_place, head_flow
+from controller.web.health import Health
 from controller.web.outlines import envelope
 from controller.web.saving import Ledger, basis, running_settings, saving_now
+from controller.web.schedule import schedule_view
 
 Fields = dict[str, Any]
 
@@ -20,12 +23,17 @@ class Moment(NamedTuple):
     now: float  # by the daemon's clock
     made: float  # by time.monotonic
     cycles: int
+    schedule: Answer | None = None
 
 
 class States:
     def __init__(self, station: Station, simulated: bool) -> None:
         self._station, self._simulated = station, simulated
-        self._telemetry, self._ledger = TelemetryWriter(station), Ledger()
+        self._telemetry, self._ledger, self._health = (
+            TelemetryWriter(station),
+            Ledger(),
+            Health(station.works),
+        )
         self._raised: dict[str, float] = {}
         self.moment: Moment | None = None
         flow, head = station.works.typical_flow, envelope(station.works.pumps[0].unit)[1][1]
@@ -46,13 +54,17 @@ class States:
             self._since = moment.time
         else:
             longest = (moment.cycles - last.cycles) * max(10 * cycle, 10)  # nothing is made up for a gap
-            self._ledger.note(report, self._saving, min(moment.now - last.now, longest))
+            seconds = min(moment.now - last.now, longest)
+            self._ledger.note(report, self._saving, seconds)
+            self._health.note(report, seconds)
 
     def state(self) -> Fields:
         assert self.moment is not None
         report, ledger = self.moment.report, self._ledger
         fields: Fields = json.loads(self._telemetry.body(report, self.moment.time, {}))
         del fields["orders"]
+        for place, pump in enumerate(fields["pumps"]):
+            pump["efficiency_loss"] = (loss := self._health.loss(place)) and 100 * loss
         for alarm in fields["alarms"]:
             alarm["since"] = iso_time(self._raised[alarm["id"]])
         return fields | {
@@ -85,6 +97,7 @@ class States:
         storage = station.works.storage
         return self.state() | {
             "typical": self._typical,
+            "schedule": schedule_view(station, self.moment.schedule),
             "chart": head_flow(station, report),
             "places": [
                 band_place(running[place], head) if place in running and pump.in_band is not None else None

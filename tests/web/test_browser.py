@@ -1,7 +1,10 @@
 """The page in real Chromium."""
 
+import json
+import re
 import signal
 import socket
+from contextlib import ExitStack, suppress
 
 import pytest
 from playwright.sync_api import expect
@@ -155,3 +158,20 @@ def test_nothing_overlaps_or_is_cut_off(browser, tmp_path, name):
             with shown.expect_response("**/history/720"):
                 shown.get_by_role("button", name="30 d").click()
             assert shown.complaints == []
+
+
+def test_the_demo_prints_where_its_page_is(browser, tmp_path):
+    with ExitStack() as stack:
+        with suppress(OSError):  # either way the usual port is taken
+            stack.enter_context(socket.create_server(("127.0.0.1", 8080)))
+        demo = stack.enter_context(
+            process([*COMMAND, "demo", "--duration", "600", "--json"], log := tmp_path / "log")
+        )
+        url = wait_for(lambda: re.search(r"page: (http://127\.0\.0\.1:\d+/)", log.read_text()))[1]
+        with tab(browser, url) as page:
+            expect(page.locator("#simulated")).to_be_visible()
+            expect(page.locator("#saving")).to_contain_text("against a twin plant")
+            assert page.complaints == []
+        demo.terminate()
+        assert demo.wait(60) == 0
+    assert json.loads(log.read_text().splitlines()[-1])["page"] == url

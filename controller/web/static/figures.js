@@ -42,7 +42,8 @@ function savingTile(view, units) {
   const total = `${number(saving.total_kwh, 0)} kWh since ${moment(view, view.since)}`;
   const now = saving.power == null ? "No comparison now" : `${units.power.say(saving.power)} now`;
   const overall = saving.total_percent == null ? "" : `; ${units.percent.say(saving.total_percent)}, ${total}`;
-  const shown = tile("saving", name, units.percent, saving.percent, [now + overall, baseline]);
+  const twin = view.twin_saving == null ? "" : `; ${units.percent.say(view.twin_saving)} against a twin plant`;
+  const shown = tile("saving", name, units.percent, saving.percent, [now + overall, baseline + twin]);
   shown.firstChild.append(html("span", { class: "tag" }, "modelled"));
   return shown;
 }

@@ -5,10 +5,11 @@ import { showEvents } from "./events.js";
 import { showFigures } from "./figures.js";
 import { showHeadFlow } from "./head-flow.js";
 import { showPumps } from "./pumps.js";
+import { showSchedule } from "./schedule.js";
 import { showLink, showStatus } from "./status.js";
 import { hours, offerSpans, showTrends } from "./trends.js";
 
-const LIVE_PANELS = [showStatus, showFigures, showAdvice, showPumps, showHeadFlow]; // given the view
+const LIVE_PANELS = [showStatus, showFigures, showAdvice, showPumps, showHeadFlow, showSchedule]; // given the view
 const HISTORY_PANELS = [showTrends, showEvents]; // given the view and the history
 const [LIVE_EVERY, LIVE_PATIENCE, HISTORY_EVERY, HISTORY_PATIENCE] = [500, 2500, 5000, 9000];
 
