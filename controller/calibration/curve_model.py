@@ -105,6 +105,7 @@ class CurveModel:
         def net(values: Array) -> Array:
             return np.asarray(values[1] - self._branch_loss * values[0] ** 2)
 
+        exact: Array
         if moving:
             left = np.zeros(len(wanted), dtype=np.intp)
             for step in 2 ** np.arange(8, -1, -1):

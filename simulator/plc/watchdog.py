@@ -43,12 +43,14 @@ class Watchdog:
         """Whether `orders` are to be applied."""
         words = self._packing.unpack(command)
         if now - self._computed_at > self.timeout + 1e-9:
-            self.following = self._active = False
+            self._active = False
         if self._seen is None:
             self._seen = words[0]  # left over from before the start
         elif words[0] == words[-1] and words[0] != self._seen:
             self._seen = words[0]
             self._judge(words, now)
+        elif words[0] == words[-1] and not words[_HEAD - 1] & layout.ACTIVE:
+            self.accepted, self._active = words[0], False
         self.following = permit and self._active and self._fresh_beats >= 2
         return self.following
 

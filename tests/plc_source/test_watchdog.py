@@ -236,10 +236,10 @@ def test_the_emulated_plc_decides_as_the_source_does(cold, seed):
     area = bytes(28)
     emulated.scan(area, True, 0.1), emulated.refresh(0.1)
     flaws = [{"flags": 0}, {"torn": 1}, {"signature": 1}, {"owner": 0}, {"owner": 8}, {"echo_age": -2}]
+    flaws += [{"step": 0}, {"step": 0, "flags": 0}]
     for scan in range(2, 1500):
         talkative, before = scan // 50 % 3 != 2, cold.following
-        # In the very scan in which one owner lapses, only the emulated PLC would take on another.
-        if talkative and chance.random() < 0.3 and cold.values["age"] != TIMEOUT:
+        if talkative and chance.random() < 0.3:
             parts = {"speed": chance.randrange(10000), "echo_age": chance.choice([0, 0, 1, 18, 19, 20])}
             cold.receive(area := cold.command(**parts | chance.choice(flaws + [{}] * 12)))
         cold.values["permit"] = scan % 170 > 8

@@ -59,7 +59,7 @@ def test_control_is_refused_without_its_safeguards_and_advice_is_not(key):
         (target("flow"), "control.target: a flow target needs a value"),
         (target("flow", value=-1), "control.target.value: -1 cannot be held"),
         (target("flow", value=50, range=[100, 300]), "control.target.value: 50 cannot be held"),
-        (target("flow", value=50, band=5), "control.target.band: applies to a level target only"),
+        (target("flow", value=50, band=5), "control.target.band: applies to a level or schedule target"),
         (target("max_flow", value=1), "control.target.value: a max_flow target takes no value"),
         (target("pressure", value=58), "control.target.value: 58 cannot be held: it is not below limits.max"),
         (target("pressure", value="setpoint", range=[40, 60]), "control.target.range: cannot be held"),

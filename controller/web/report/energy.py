@@ -43,8 +43,10 @@ def _in_band(station: Station, record: Record, pump: int, heads: Array, seconds:
     known = (speeds > 0) & (heads > 0) & (seconds > 0) & np.isfinite(0 if blades is None else blades)
     rows = spread_over(np.flatnonzero(known), _BAND_ROWS)
     angles = [None] * len(rows) if blades is None else blades[rows].tolist()
-    points = map(unit.point_at, speeds[rows].tolist(), angles, heads[rows].tolist())
-    return 100 * float(np.average(list(map(in_band, points)), weights=seconds[rows])) if len(rows) else None
+    inside = [
+        in_band(unit, *row) for row in zip(speeds[rows].tolist(), angles, heads[rows].tolist(), strict=True)
+    ]
+    return 100 * float(np.average(inside, weights=seconds[rows])) if len(rows) else None
 
 
 def _time_axis(start: float, period: int, count: int) -> Axis:
