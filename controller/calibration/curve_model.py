@@ -105,13 +105,12 @@ class CurveModel:
         def net(values: Array) -> Array:
             return np.asarray(values[1] - self._branch_loss * values[0] ** 2)
 
-        exact: Array
         if moving:
             left = np.zeros(len(wanted), dtype=np.intp)
             for step in 2 ** np.arange(8, -1, -1):
                 left += step * (net(at(left + step)) > wanted)
             high, low = net(at(left)), net(at(left + 1))
-            exact = left + np.clip((high - wanted) / np.maximum(high - low, 1e-12), 0, 1)
+            exact = np.clip((high - wanted) / np.maximum(high - low, 1e-12), 0, 1) + left.astype(float)
         else:
             curve = at(slice(None))
             exact = np.interp(wanted, np.maximum.accumulate(net(curve)[::-1]), np.arange(_POINTS)[::-1])
