@@ -106,12 +106,11 @@ class BookedStaging:
         return reach[0] if reach else plans.seen.flow * len(pumps) / max(len(plans.seen.settings), 1)
 
     def _shed(self, plans: DutyPlans, running: set[int], now: float) -> set[int]:
-        """Without as little as brings the flow under its ceiling."""
+        """The largest go first: the last pump cannot be shed, so it had better be a small one."""
         kept, most = set(running), plans.duty.most
         while len(kept) > self._works.limits.min_running and self._least_flow(plans, kept) > most:
             free = [pump for pump in kept if not self._roster.run_left(pump, now)]
             if not free:
                 break
-            left = {pump: self._least_flow(plans, kept - {pump}) for pump in free}
-            kept.remove(min(free, key=lambda pump: (left[pump] > most, abs(left[pump] - most))))
+            kept.remove(min(free, key=lambda pump: self._least_flow(plans, kept - {pump})))
         return kept

@@ -41,6 +41,10 @@ class LoadLog:
             self._since, self._arrived_before = time, self._arrived
         self._time = time
 
+    @property
+    def latest(self) -> float:
+        return self._quarters[-1][1] if self._quarters else math.nan
+
     def series(self) -> Series:
         starts, loads = np.reshape(self._quarters, (-1, 2)).T
         return Series(starts, starts + QUARTER, loads)

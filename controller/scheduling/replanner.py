@@ -212,8 +212,16 @@ class Replanner:
         waits = tuple(
             left - lead if left > lead else turn for left, turn in zip(held_for, turns, strict=True)
         )
-        level, (low, high) = sum(self._levels) / len(self._levels), self._rules.levels
-        return Start(level, min(max(end, low), high), running, waits, _flow(report), _DOUBT)
+        flow, (low, high) = _flow(report), self._rules.levels
+        return Start(self._level_in(lead, flow), min(max(end, low), high), running, waits, flow, _DOUBT)
+
+    def _level_in(self, lead: float, flow: float) -> float:
+        """Near the bottom of a tunnel, the pumps can take what is left in that time."""
+        store, level = self._store, sum(self._levels) / len(self._levels)
+        gain = (self.loads.latest - flow) * lead
+        if not lead or math.isnan(gain):
+            return level
+        return store.level(min(max(store.backlog(level) + gain, store.floor), store.brim))
 
 
 def _running(report: Report) -> frozenset[int]:

@@ -18,6 +18,7 @@ from controller.scheduling.stakes import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY,
 _TIMER_CLASSES = 4
 _JUMP_MARGIN = 0.995
 _THRIFT = 1e-4  # of the dearest price, added to each: free power is still not wasted
+_RELIEF = 900.0
 _MOST_CANDIDATES = 150_000  # in one step, which bounds time and memory for any station
 
 
@@ -43,6 +44,7 @@ class _Front(NamedTuple):
     free_at: Array  # when each pump may next start, or stop
     started: Array
     gap_until: Array
+    exposed: Flags  # to running dry, were the load to fall short
 
 
 class _Trace(NamedTuple):
@@ -77,6 +79,7 @@ class Search:
             outlook.edges[0] + np.array([start.held_for or (0.0,) * pumps]),
             np.full((1, pumps), -np.inf),
             np.full(1, -np.inf),
+            np.zeros(1, bool),
         )
         traces = []
         for step in range(len(outlook.load)):
@@ -154,11 +157,9 @@ class Search:
         cost += stakes.worth * stake + stakes.for_level(step, backlog, math.inf, stakes.margin)
         undone, ahead = front.undone[parent], self._guide.after(step, backlog, undone=False)
         if outlook.emptying[step] >= 0:
-            undone = undone & (backlog > stakes.empty - stakes.margin)
+            undone = undone & ((backlog > stakes.empty - stakes.margin) | front.exposed[parent])
             ahead[undone] = self._guide.after(step, backlog[undone], undone=True)
-        if stakes.closes[step]:
-            cost += stakes.missed * undone
-            undone = np.ones_like(undone)
+        ahead += stakes.missed * (stakes.closes[step] & undone)
 
         timers = np.where(switches[parent, move], _TIMER_CLASSES - 1, self._timer_class(step, front)[parent])
         best = self._choose(cost + ahead, move, backlog, 2 * timers + undone, seconds)
@@ -167,12 +168,19 @@ class Search:
         for family, counts in zip(lineups.families, lineups.moves.T, strict=True):
             running[:, family] = places[parent][:, family] < counts[move, None]
         timed = self._timed(step, _Front(*(column[parent] for column in front)), running)
-        following = timed._replace(
-            cost=cost[best], backlog=backlog[best], flow=flow[best], undone=undone[best]
-        )
-        if self._start.doubt:
-            following.cost[:] += EXPOSURE * stakes.worth * self._exposure(step, following)
-        return following, _Trace(parent, running, flow[best], power[best], backlog[best], stray[best])
+        following = timed._replace(cost=cost[best], backlog=backlog[best], flow=flow[best])
+        trace = _Trace(parent, running, flow[best], power[best], backlog[best], stray[best])
+        return self._settled(step, following, undone[best]), trace
+
+    def _settled(self, step: int, front: _Front, undone: Flags) -> _Front:
+        """An emptying counts only if it leaves a way out, so that none is worth the risk of running dry."""
+        stakes = self.stakes
+        lacking = self._exposure(step, front) if self._start.doubt else np.zeros(len(undone))
+        cost, exposed = front.cost + EXPOSURE * stakes.worth * lacking, lacking > 0
+        undone = undone | (front.undone & exposed)
+        if stakes.closes[step]:
+            cost, undone = cost + stakes.missed * undone, np.ones_like(undone)
+        return front._replace(cost=cost, undone=undone, exposed=exposed)
 
     def _timer_class(self, step: int, front: _Front) -> Indices:
         staging = self._rules.staging
@@ -216,10 +224,14 @@ class Search:
         return front._replace(running=running, free_at=free_at, started=started, gap_until=gap_until)
 
     def _exposure(self, step: int, front: _Front) -> Array:
-        """The water that pumps still in their minimum run would lack, were the load to fall short."""
-        edges = self._outlook.edges
-        left = np.clip(front.free_at - edges[step + 1], 0, edges[-1] - edges[step + 1]) * front.running
-        drawn = np.minimum(left[:, :, None], left[:, None, :]) @ self._lineups.least_flow
+        """The water that pumps which cannot be stopped would lack, were the load to fall short."""
+        edges, lineups = self._outlook.edges, self._lineups
+        left = np.maximum(front.free_at - edges[step + 1], 0)
+        # Held pumps, and then the smallest, make up min_running. Relieving those takes a while.
+        sizes = np.where(front.running, lineups.least_flow * (left < _RELIEF), np.inf)
+        last = sizes.argsort(axis=1).argsort(axis=1) < lineups.works.limits.min_running
+        left = np.minimum(np.maximum(left, _RELIEF * last), edges[-1] - edges[step + 1]) * front.running
+        drawn = np.minimum(left[:, :, None], left[:, None, :]) @ lineups.least_flow
         coming = np.interp(edges[step + 1] + left, edges, self._arrived) - self._arrived[step + 1]
         lacking = (drawn - (1 - self._start.doubt) * coming).max(axis=1) - (front.backlog - self.stakes.floor)
         return np.asarray(np.maximum(lacking, 0))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from controller.scheduling.problem import Store
 from controller.station.timetable import Timetable
 from simulator.plant.profiles import Profile
 from tests.support import tunnel
@@ -51,9 +52,14 @@ def tunnel_run(inflow, prices, level, **changes):
 
 
 def describe(name, run, prices, most_change=None):
-    costs = ", ".join(f"{run.energies @ series:.0f} EUR {key}" for key, series in prices.items())
+    """Water still to be pumped at the end is charged at the run's own kWh/m³ and the last day's mean price."""
     levels, jumps, tally = run.levels(), np.abs(np.diff(run.flows)), run.tally
-    print(f"{name}: {run.energies.sum():.0f} kWh, {costs}; {run.plant.volume:.0f} m³")
+    store = Store(run.scenario.station.works)
+    left = store.backlog(levels[-1]) - store.backlog(levels[0])
+    owed = left * run.energies.sum() / run.plant.volume
+    costs = [f"{run.energies @ p + owed * p[-96:].mean():.0f} EUR {key}" for key, p in prices.items()]
+    print(f"{name}: {run.energies.sum() + owed:.0f} kWh, {', '.join(costs)}", end="; ")
+    print(f"{run.plant.volume + left:.0f} m³, of which {left:.0f} were left and are charged")
     print(f"  level {levels.min():.2f} to {levels.max():.2f} m, ending at {levels[-1]:.2f}", end="; ")
     print(f"spilt {run.plant.waterway.spilt:.0f} m³; {sum(tally.starts.values())} starts", end="; ")
     print(f"out of band {100 * tally.out_of_band / tally.pump_seconds:.1f} %; broken: {tally.rules_broken}")
