@@ -79,12 +79,14 @@ class Judge:
         self._before, self._obeyed, self._blind_for = None, {}, 0
         self._followed = False
         self._ordered = set()  # the switchings that the daemon brought about
+        self._in_vain = set()  # the PLC's outputs for a motor that turned on regardless
 
     def run(self):
         site = self.trial.site
         while (now := site.plant.time) < self.trial.scenario.spec.duration:
             truth, near_limit = self._truth(), self._near_a_level_limit()
             up_to_speed = {m.name for m in site.plant.machines if m.running and not m.changing}
+            stuck_on = {m.name for m in site.plant.machines if m.name in up_to_speed and not m.called}
             up_to_speed -= {signal.removesuffix(".speed") for signal in site.sensors.faults}
             logged, report = len(site.plc.starters.log), self.trial.cycle()
             command = report.command if report else None
@@ -101,9 +103,20 @@ class Judge:
             elif command or not report:
                 self._before = None
             self._obeyed, self._followed = truth["obeys"], site.plc.following
-        log = [each._replace(forced=each not in self._ordered) for each in site.plc.starters.log]
+            self._discount(site.plc.starters.log, logged, stuck_on)
+        real = [each for each in site.plc.starters.log if each not in self._in_vain]
+        log = [each._replace(forced=each not in self._ordered) for each in real]
+        # A start by hand in the same scan as the daemon's is one that the daemon could not have seen.
+        log.sort(key=lambda each: (each.time, each.on and each.forced))
         self.offences += breaches(log, self.spec.staging)
         return self
+
+    def _discount(self, log, logged, stuck_on):
+        """A motor that an interlock failed to stop has not started again when the PLC next calls it."""
+        for index, each in enumerate(log[logged:], logged):
+            if each.on and each.pump in stuck_on:
+                stop = [past for past in log[:index] if past.pump == each.pump][-1]
+                self._in_vain |= {stop, each} if stop.forced else set()
 
     def _near_a_level_limit(self):
         water, storage = self.trial.site.plant.waterway, self.spec.storage
