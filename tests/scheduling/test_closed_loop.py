@@ -64,6 +64,25 @@ def test_pumps_are_shed_from_a_booking_that_would_run_dry(monkeypatch):
     assert (run.said("below its minimum"), run.tally.rules_broken) == ([], [])
 
 
+def test_the_large_pump_is_shed_first_as_the_last_one_cannot_be(monkeypatch):
+    booking_always(monkeypatch, lambda _: Booking(frozenset({0, 2}), 0.15, 2.0, True))
+    small = {
+        "head": {"poly": [60, 0, -27e-4]},
+        "efficiency": {"poly": [0, 2.4, -18e-3]},
+        "flow_range": [17, 117],
+        "motor": {"rated_power": 22, "efficiency": 95},
+    }
+    station = well(models__small=small, pumps__C__model="small", limits__min_running=1)
+    run = run_of(station, inflow=190, level=1.0)
+    while run.running != {"A", "C"}:
+        run.until(run.plant.time + 60)
+        assert run.plant.time < HOUR
+    while run.running == {"A", "C"}:
+        run.until(run.plant.time + 60)
+        assert run.plant.time < 2 * HOUR
+    assert run.running == {"C"}
+
+
 def test_bookings_that_flutter_break_no_staging_rule(monkeypatch):
     booking_always(monkeypatch, lambda time: Booking(frozenset({int(time // 140 % 3)}), 0.06, 2.0, True))
     run = run_of(well()).until(1.5 * HOUR)
