@@ -1,12 +1,12 @@
 """The remote orders that outlast a restart, in a small file of their own."""
 
-import os
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
 from controller.history.database import DamageError, StoreError, worded
+from controller.history.durable import replace_file
 
 FILE = "orders.json"
 
@@ -51,17 +51,4 @@ def read_orders(path: Path) -> Standing:
 
 
 def write_orders(path: Path, standing: Standing) -> None:
-    """Whenever the power fails, the file is whole: the old one or the new."""
-    draft = path.with_name(f"{path.name}.new")
-    with worded(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.write(standing.model_dump_json().encode())
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    replace_file(path, standing.model_dump_json().encode())

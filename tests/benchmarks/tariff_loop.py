@@ -52,7 +52,7 @@ def tunnel_run(inflow, prices, level, **changes):
 
 
 def describe(name, run, prices, most_change=None):
-    """Water still to be pumped at the end is charged at the run's own kWh/m³ and the last day's mean price."""
+    """Water left to pump at the end is charged at the run's own kWh/m³ and the last day's mean price."""
     levels, jumps, tally = run.levels(), np.abs(np.diff(run.flows)), run.tally
     store = Store(run.scenario.station.works)
     left = store.backlog(levels[-1]) - store.backlog(levels[0])
