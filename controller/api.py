@@ -152,7 +152,7 @@ def _system_curve(station: Station, level: float | None, discharge_level: float 
     if station.works.system is None:
         raise InputError("the station file has no system curve. Give the flow and the head, or add `system`.")
     if level is None:
-        raise InputError("the system curve needs the suction level. Give it, or give both flow and head.")
+        raise InputError("the system curve needs the suction level. Give --level, or both flow and head.")
     curve = station.works.system.curve(level, discharge_level)
     if curve is None:
         raise InputError("the system has no static_head. Give the discharge level.")

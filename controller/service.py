@@ -68,7 +68,7 @@ class Signals:
 
     def __init__(self, *wanted: signal.Signals) -> None:
         self._wanted = (signal.SIGTERM, signal.SIGINT, *wanted)
-        self.stop = self.reload = False
+        self.stop = self.reload = self.switched = False
 
     def __enter__(self) -> "Signals":
         self._heard, self._bell = socket.socketpair()
@@ -85,6 +85,8 @@ class Signals:
     def _note(self, number: int, _: object) -> None:
         if number == signal.SIGHUP:
             self.reload = True
+        elif number == signal.SIGUSR1:
+            self.switched = not self.switched
         else:
             self.stop = True
             with suppress(OSError):

@@ -1,6 +1,6 @@
 """What a station did, row by row in order of time. NaN is a value that is not known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,7 @@ class Record:
     discharge_levels: Array | None = None
     flows: Array | None = None
     powers: Array | None = None
+    zoned: bool = field(default=True, kw_only=True)  # False: the times named no zone, and are as written
 
     def __len__(self) -> int:
         return len(self.times)
@@ -54,7 +55,7 @@ class Record:
 
         pumps = tuple(PumpRecord(pump.speeds[rows], *map(some, pump[1:])) for pump in self.pumps)
         station = map(some, (self.discharge_heads, self.discharge_levels, self.flows, self.powers))
-        return Record(self.times[rows], self.suction_levels[rows], pumps, *station)
+        return Record(self.times[rows], self.suction_levels[rows], pumps, *station, zoned=self.zoned)
 
     def running(self, pump: int, heads: Array) -> Running:
         return Running(self.pumps[pump].speeds, self.pumps[pump].blades, heads)

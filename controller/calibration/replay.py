@@ -1,6 +1,7 @@
 """A recorded duty under the real controller, with the model standing in for the pumps."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -31,6 +32,7 @@ class Outcome:
     most_behind: float = 0.0  # m³, against the record at the same moment
     most_ahead: float = 0.0
     energies: list[float] = field(default_factory=list)  # by spell
+    volumes: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))  # by pump
 
 
 class Replay:
@@ -140,6 +142,8 @@ class Replay:
         flow = sum([point.flow for point in points])
         outcome.energy += seconds * sum([point.power for point in points])
         outcome.volume += seconds * flow
+        for pump, point in zip(self._running, points, strict=True):
+            outcome.volumes[pump] += seconds * point.flow
         outcome.pump_seconds += seconds * len(points)
         outcome.in_band_seconds += seconds * sum([in_band(*one, head) for one in self._running.values()])
         outcome.in_control_seconds += seconds * self._following

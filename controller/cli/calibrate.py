@@ -140,8 +140,9 @@ def print_wear(record: Record) -> None:
     if not wear:
         return
     priced = any(w["lasting_cost_per_year"] is not None or w["run_cost_per_year"] for w in wear.values())
-    yearly = ["kWh a year", *["Cost a year"] * priced]
-    headers = ["Pump", "Efficiency %", "Flow lost %", "Lasting loss %", *yearly, "Loss in a run %", *yearly]
+    headers = ["Pump", "Efficiency %", "Flow lost %"]
+    for kind in ("Lasting", "In-run"):
+        headers += [f"{kind} loss %", f"{kind} kWh a year", *[f"{kind} cost a year"] * priced]
     console().print("\nWear, against the station file\n", style="bold")
     console().print(table([*headers, "Trend % a year"], (_wear_row(n, w, priced) for n, w in wear.items())))
 

@@ -149,7 +149,9 @@ def _links(station: Station, summary: Record) -> Iterator[tuple[str, str]]:
     yield "MQTT", ", ".join(broker.url for broker in spec.mqtt.brokers) if spec.mqtt else "off"
     if spec.mqtt:
         yield "Remote", ", ".join(spec.mqtt.commands.allow) or "off"
-    yield "History", f"{len(spec.history.columns)} columns of a SCADA export" if spec.history else "off"
+    yield "Page", f"http://{spec.web.listen}/" if spec.web else "off"
+    if spec.history:
+        yield "SCADA export", f"{len(spec.history.columns)} columns mapped"
 
 
 def _briefly(station: Station, absent: list[str]) -> list[str]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from simulator.demo import Demo
 
 _REDRAW = 0.2
+_PREFIXES = {"alarm_raised": "Alarm: ", "alarm_cleared": "Cleared: "}
 _NO_BROKER = (
     "No broker, so nothing is published: the demo extra is missing. Add it with pip install '.[demo]'."
 )
@@ -52,7 +53,7 @@ def demo(
         with Live(console=screen, auto_refresh=False, transient=True) as view:
             while signals.wait_until(show.due) and show.now() < day:
                 moment, report = show.now(), show.cycle()
-                news = [f"{clock_face(moment)}  {event.text}" for event in report.events]
+                news = [f"{clock_face(moment)}  {_PREFIXES.get(e.kind, '')}{e.text}" for e in report.events]
                 events.extend(news)
                 if not screen.is_terminal:
                     for line in news:

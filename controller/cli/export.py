@@ -30,7 +30,7 @@ class Rows(StrEnum):
 
 def export(
     station_file: StationFile,
-    state_dir: Annotated[Path, typer.Option(help="The directory that `run` keeps its state in.")],
+    state_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="As given to `run`.")] = None,
     rows: Annotated[Rows, typer.Option(help="What each row is.")] = Rows.cycles,
     start: Annotated[
         str | None,
@@ -40,7 +40,10 @@ def export(
     out: Annotated[Path | None, typer.Option(help="A new file, in place of standard output.")] = None,
 ) -> None:
     """Write the daemon's history as CSV. The daemon may be running."""
+    from controller.service import usual_state_dir
+
     station = read_station(station_file)
+    state_dir = state_dir or usual_state_dir(station.name)
     span = _moment("--from", start, -math.inf), _moment("--to", end, math.inf)
     if span[0] >= span[1]:
         raise InputError("--to is not after --from. For one day, give the next day's date as --to.")

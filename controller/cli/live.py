@@ -13,13 +13,13 @@ def check_live(station: Station, as_json: bool) -> bool:
     """True if every device answers and every signal is sound."""
     if station.wiring.lead is None:
         raise InputError(station.document.say((), "has nothing to read. Add devices, and block or signals."))
-    visits, findings = survey(station)
+    visits, findings, doubt = survey(station)
     problems = _problems(visits, findings)
     if as_json:
         devices, signals = [visit._asdict() for visit in visits], [each._asdict() for each in findings]
-        print_json({"ok": not problems, "devices": devices, "signals": signals})
+        print_json({"ok": not problems, "devices": devices, "signals": signals, "doubt": doubt})
     else:
-        _print(visits, findings, problems)
+        _print(visits, findings, problems, doubt)
     return not problems
 
 
@@ -36,7 +36,7 @@ def _problems(visits: list[Visit], findings: list[Finding]) -> list[str]:
     return said
 
 
-def _print(visits: list[Visit], findings: list[Finding], problems: list[str]) -> None:
+def _print(visits: list[Visit], findings: list[Finding], problems: list[str], doubt: str | None) -> None:
     out = console()
     out.print()
     for visit in visits:
@@ -49,8 +49,11 @@ def _print(visits: list[Visit], findings: list[Finding], problems: list[str]) ->
     out.print()
     for problem in problems:
         out.print(f"problem: {problem}", soft_wrap=True)
+    if doubt:
+        out.print(f"doubt: {doubt}", soft_wrap=True)
     count = len(problems)
     verdict = f"{count} problem{'s' * (count > 1)}" if count else "Every signal reads well"
+    verdict += ", but they do not fit together" * bool(doubt)
     out.print(f"{verdict}. Nothing was written.", style="bold")
 
 

@@ -82,7 +82,7 @@ def _plan_duties(station: Station, path: Path, request: dict[str, Any], as_json:
 
 def running(record: Record) -> str:
     def setting(pump: Record) -> str:
-        speed = f" {100 * pump['speed']:.1f} %" if pump["speed"] != 1 else ""
+        speed = f" {100 * pump['speed']:.1f} %" if round(pump["speed"], 3) != 1 else ""
         blade = "" if pump["blade"] is None else f" at {pump['blade']:+.3g}°"
         return f"{pump['name']}{speed}{blade}"
 

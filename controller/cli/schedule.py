@@ -139,8 +139,9 @@ def _print_schedule(station: Station, records: list[Record], setup: Setup) -> No
 
     headers = ["Time", f"Level {names.head_name}", f"{load.title()} {names.flow_name}"]
     headers += [f"Flow {names.flow_name}", f"Head {names.head_name}", f"Power {names.power_name}"]
-    out.print(table([*headers, "Price", "Cost", "Status", "Running"], map(row, records), words=(0, 8, 9)))
     money = f" {summary['currency']}" if summary["currency"] else ""
+    headers += [f"Price{money}/kWh", f"Cost{money}", "Status", "Running"]
+    out.print(table(headers, map(row, records), words=(0, 8, 9)))
     cost = "with no prices" if summary["cost"] is None else f"for {summary['cost']:.2f}{money}"
     end = f"{records[-1]['end_level']:.2f} {names.head_name}"
     out.print(f"\n{station.name}: {summary['energy_kwh']:.1f} kWh {cost}, ending at {end}.", style="bold")

@@ -1,6 +1,8 @@
 """`pumpwright simulate`."""
 
 import math
+import os
+import signal
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -58,12 +60,16 @@ def simulate(
         return
     served, site = Served(station, listen), Site(scenario)
     served.publish(site.status)
-    with Signals() as signals, served:
+    with Signals(signal.SIGUSR1) as signals, served:
         for device, spec in station.spec.devices.items():
             place = f"{listen}:{served.ports[device]}" if device in served.ports else spec.port
             print(f"Serving {device} ({spec.protocol}) on {place}. Ctrl-C stops it.", file=sys.stderr)
+        print(f"The permit is on. To switch it off or on: kill -USR1 {os.getpid()}", file=sys.stderr)
         told: tuple[object, ...] = ()
         for _ in in_real_time(site, served, station.settings.cycle, signals.wait_until):
+            if site.plc.permit_switch == signals.switched:
+                site.plc.permit_switch = not signals.switched
+                print(f"The permit is {'off' if signals.switched else 'on'}.", file=sys.stderr)
             plant = site.plant
             news = (
                 plant.time // _TELL_EVERY[as_json],

@@ -59,6 +59,13 @@ class Annunciator:
                 del self._watches[alarm_id]
         return self._listed(events)
 
+    def end(self, alarm_id: str) -> list[Event]:
+        """Clears at once an alarm that is known to be over."""
+        watch = self._watches.pop(alarm_id, None)
+        return self._listed(
+            [Event("alarm_cleared", watch.alarm.text, alarm_id)] if watch and watch.alarm else []
+        )
+
     def acknowledge(self, alarm_ids: Iterable[str]) -> list[Event]:
         events = []
         for alarm_id in alarm_ids:

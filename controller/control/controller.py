@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.control.alarms import Annunciator, Conditions, fault_of
 from controller.control.authority import Authority, Situation
+from controller.control.believable import pump_ranges
 from controller.control.booked import LevelGuard
 from controller.control.clogging import Clogging
 from controller.control.duty import Duties, Duty
@@ -43,6 +44,7 @@ class Controller:
         self._alarms = Annunciator(settings)
         self._authority = Authority(settings)
         self._instruments = Instruments(works, settings)
+        self._believable = [pump_ranges(unit) for _, unit in works.pumps]
         self._protection = Protection(works)
         self._clogging = Clogging(works)
         self._duties = Duties(works, settings)
@@ -84,7 +86,7 @@ class Controller:
         """`now` is in seconds on a clock that never jumps."""
         settings, authority, alarms = self._settings, self._authority, self._alarms
         elapsed, self._stepped = min(now - self._stepped, 2 * settings.cycle), now
-        snapshot = snapshot._replace(pumps=screened_pumps(self._works, snapshot.pumps))
+        snapshot = snapshot._replace(pumps=screened_pumps(self._believable, snapshot.pumps))
         conditions: Conditions = {}
         events = alarms.acknowledge(orders.acknowledged)
         fresh = self._check_link(snapshot, conditions, now)
@@ -104,9 +106,10 @@ class Controller:
             self._stand_by(snapshot, orders, seen, duty, points, now)
         command = self._command(snapshot, fresh, conditions, events, now)
         if authority.cause:
-            events += alarms.note(
-                {"handed_back": authority.cause[0].lower() + authority.cause[1:]}, now, elapsed
-            )
+            # The cause may be long gone, so it is told as history.
+            events += alarms.note({"handed_back": f'it began with "{authority.cause}"'}, now, elapsed)
+        elif authority.state == "controlling":
+            events += alarms.end("handed_back")
         events += alarms.clear(now, elapsed)
         return self._reported(snapshot, orders, fresh, seen, duty, points, command, events)
 

@@ -26,7 +26,7 @@ class Fault(NamedTuple):
 
 
 _CARRY_ON, _ESTIMATE, _PLAN_AROUND, _STOP_PUMPS, _HAND_BACK = Consequence
-_RETRY = "Switch it to hand and back to auto, or acknowledge, to have it tried again."
+_RETRY = "Switch it to hand and back to auto, or acknowledge remotely, to have it tried again."
 
 FAULTS = {
     "plc_unreachable": Fault(
@@ -169,7 +169,7 @@ FAULTS = {
         _CARRY_ON,
         0,
         "The station is in the PLC's local control",
-        "Mend the cause, then turn the permit off and on.",
+        "Mend the cause if its alarm is still on, then turn the permit off and on.",
     ),
     "state_not_saved": Fault(
         _CARRY_ON,

@@ -9,7 +9,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.control.alarms import Conditions
-from controller.control.plausibility import Plausibility, shut_off_head
+from controller.control.believable import shut_off_head
+from controller.control.plausibility import Plausibility
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpCommand, PumpState, Reading, Snapshot
 from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks, settled_head, total_flow
@@ -23,7 +24,7 @@ _STEP = 0.04  # a change this large is no noise, and is followed faster
 
 _QUALITIES = {
     "bad": "it reads as bad",
-    "out_of_range": "it is out of range",
+    "out_of_range": "it is out of range, or wrongly scaled",
     "stale": "it is no longer being read",
     "stuck": "it has stopped moving",
     "absent": "it is not fitted",

@@ -1,9 +1,13 @@
 """Readings that the field took for good, but that cannot be true: out of range, or stuck."""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from controller.control.believable import most_station_head, station_ranges
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpState, Reading, Snapshot
+from controller.hydraulics.curves import Span
 from controller.hydraulics.waterworks import Waterworks
 
 _OUT_OF_RANGE = Reading(math.nan, "out_of_range")
@@ -13,31 +17,16 @@ _LEVEL_STILL_SECONDS = 600.0
 _LIVELINESS_GAIN = 0.04
 
 
-def shut_off_head(works: Waterworks) -> float:
-    """Within a tenth, the head above which no pump gives any flow."""
-    head = 0.1
-    while head < 1e4 and any(
-        unit.flow_at(unit.speeds.highest, unit.blades.angles[-1] if unit.blades else None, head) > 0
-        for _, unit in works.pumps
-    ):
-        head *= 1.1
-    return head
-
-
-def screened_pumps(works: Waterworks, pumps: tuple[PumpState, ...]) -> tuple[PumpState, ...]:
-    """Without any speed or blade angle that the pump cannot have."""
-    for pump, (seen, (_, unit)) in enumerate(zip(pumps, works.pumps, strict=True)):
-        speed, blade, blades = seen.speed.value, seen.blade.value, unit.blades
-        if speed < -0.05 or speed > unit.speeds.highest + 0.15:
-            seen = seen._replace(speed=_OUT_OF_RANGE)
-        if (
-            blades
-            and blades.mode != "set"
-            and (blade < blades.angles[0] - 1 or blade > blades.angles[-1] + 1)
-        ):
-            seen = seen._replace(blade=_OUT_OF_RANGE)
-        if seen is not pumps[pump]:
-            pumps = (*pumps[:pump], seen, *pumps[pump + 1 :])
+def screened_pumps(
+    ranges: Sequence[Mapping[str, Span]], pumps: tuple[PumpState, ...]
+) -> tuple[PumpState, ...]:
+    """Without any reading that the pump cannot have. `ranges` are each pump's `pump_ranges`."""
+    for pump, (seen, own) in enumerate(zip(pumps, ranges, strict=True)):
+        for part, (low, high) in own.items():
+            value = getattr(seen, part).value
+            if value < low or value > high:
+                spoilt: dict[str, Any] = {part: _OUT_OF_RANGE}
+                pumps = (*pumps[:pump], pumps[pump]._replace(**spoilt), *pumps[pump + 1 :])
     return pumps
 
 
@@ -67,26 +56,10 @@ class _Pulse:
 class Plausibility:
     def __init__(self, works: Waterworks, settings: Settings) -> None:
         self._cycle, self._pump_flow = settings.cycle, works.typical_flow
-        most_flow = 3 * works.typical_flow * len(works.pumps)
-        lowest, most_head = works.limits.min_suction_level, 2 * shut_off_head(works) + 10
-        # With no limit given, the datum may be the sea, far below.
-        suction = (lowest - 20, lowest + 100) if lowest > -math.inf else (-500.0, 6000.0)
-        discharge = (suction[0], suction[1] + most_head)
-        self._ranges = {
-            "suction_level": suction,
-            "discharge_head": discharge,
-            "discharge_level": discharge,
-            "flow": (-0.05 * most_flow, most_flow),
-        }
-        self._most_head = most_head
+        self._ranges, self._most_head = station_ranges(works), most_station_head(works)
         self._pulses = {name: _Pulse() for name in self._ranges}
-        self._held_level = None
-        if works.storage:
-            name, table = f"{works.storage.side}_level", works.storage.table
-            depth = table[-1][0] - table[0][0]
-            self._ranges[name] = (table[0][0] - depth, table[-1][0] + depth)
-            held = settings.target and settings.target.kind in ("level", "schedule")
-            self._held_level = name if held else None
+        held = settings.target and settings.target.kind in ("level", "schedule")
+        self._held_level = f"{works.storage.side}_level" if works.storage and held else None
 
     def screened(self, snapshot: Snapshot, now: float, flow: float) -> dict[str, Reading]:
         """`flow` is the station's latest, filtered."""

@@ -19,13 +19,14 @@ from controller.control.snapshot import PumpState
 from controller.dispatch.plan import Plan, Service
 from controller.hydraulics.waterworks import Waterworks
 
-Ground = Literal["service", "duty", "surplus", "band", "level", "saving", "rotation", "schedule"]
+Ground = Literal["service", "too_few", "duty", "surplus", "band", "level", "saving", "rotation", "schedule"]
 
 _FLOW_TOLERANCE = 0.007
 _SURPLUS = 0.03
 _BAND_GAIN = 0.01
 _DISTRUST_TIME = 6 * 3600.0
-_URGENT: tuple[Ground, ...] = ("service", "duty", "surplus")
+_AT_ONCE: tuple[Ground, ...] = ("service", "too_few")
+_URGENT: tuple[Ground, ...] = (*_AT_ONCE, "duty", "surplus")
 
 
 class Switch(NamedTuple):
@@ -154,7 +155,7 @@ class Staging:
         ):
             return None
         if must_go or (len(plans.seen.settings) < self._works.limits.min_running):
-            return Switch(other, "service")
+            return Switch(other, "service" if must_go else "too_few")
         if running and not present.points:
             return Switch(other, "duty")  # one of them cannot work at this head
         if flow < duty.least * (1 - _FLOW_TOLERANCE) and offered > flow * (1 + _FLOW_TOLERANCE):
@@ -225,7 +226,7 @@ class Staging:
         case.saved += wanted.saving * elapsed
         if switch.ground in _URGENT:
             case.urgent_since = min(case.urgent_since, now)
-            return now if upset or switch.ground == "service" else case.urgent_since + self._confirm
+            return now if upset or switch.ground in _AT_ONCE else case.urgent_since + self._confirm
         case.urgent_since = math.inf
         due = case.since + self._rules.switch_after
         if switch.ground == "saving":

@@ -6,7 +6,8 @@ from controller.hydraulics.waterworks import Waterworks
 from controller.units import Units
 
 _GROUNDS = {
-    "service": "a pump must come out of service, or too few run",
+    "service": "a pump must come out of service",
+    "too_few": "fewer pumps run than min_running",
     "duty": "the running pumps cannot meet the duty",
     "surplus": "the running pumps give too much",
     "band": "it brings the pumps nearer their efficient regions",

@@ -37,13 +37,23 @@ def _gap(planner: Planner, flow: float, in_band: bool, units: Units) -> str:
     return f"{asked} is between what {_number(below)} and {_pumps(above)} can give{how} ({flows})"
 
 
+def _which_way(planner: Planner) -> str:
+    units = [unit for pump, (_, unit) in enumerate(planner.works.pumps) if pump not in planner.service.off]
+    settings = [(unit, blade) for unit in units for blade in (unit.blades.angles if unit.blades else (None,))]
+    if settings and all(u.beyond_range(u.speeds.lowest, blade, planner.head) > 0 for u, blade in settings):
+        return ": the head is too low even for the lowest speed"
+    if settings and all(u.beyond_range(u.speeds.highest, blade, planner.head) < 0 for u, blade in settings):
+        return ": the head is too high even for full speed"
+    return ""
+
+
 def _nothing_runs(planner: Planner, units: Units) -> str:
     head, slots = units.say_head(planner.head), planner.slots(in_band=False)
     limits = "flow range, speed range, motor rating and NPSH margin"
     if stuck := [slot.pump for slot in slots if not slot.offers]:
         return f"{_names(planner, stuck)} must run, but cannot at {head} within {limits}"
     if not slots:
-        return f"no pump in service can run at {head} within its {limits}"
+        return f"no pump in service can run at {head} within its {limits}{_which_way(planner)}"
     return f"the pumps that can run at {head} do not make up a number that the station's limits allow"
 
 

@@ -9,12 +9,15 @@ from contextlib import closing
 from typing import NamedTuple
 
 from controller import layout
+from controller.control.snapshot import ABSENT, PumpState, Snapshot
 from controller.field.block import BlockCodec
 from controller.field.devices import Links
 from controller.field.diagnosis import real_problem, signal_problem
 from controller.field.link import Link, LinkError, Refusal
 from controller.field.read_plan import ReadPlan, Values
 from controller.field.scaling import raw_of, reading_of
+from controller.field.sense import beyond_belief, misfit
+from controller.field.signals import overlaid
 from controller.station.addresses import Address, spell
 from controller.station.load import Station
 from controller.station.signal_names import unit_sizes
@@ -52,7 +55,8 @@ class _Seen(NamedTuple):
     most_written: int
 
 
-def survey(station: Station) -> tuple[list[Visit], list[Finding]]:
+def survey(station: Station) -> tuple[list[Visit], list[Finding], str | None]:
+    """The last is a doubt about the readings as a whole."""
     links, wanted = Links(), _wanted(station)
     with ThreadPoolExecutor(len(wanted)) as pool:
         jobs = [
@@ -65,7 +69,26 @@ def survey(station: Station) -> tuple[list[Visit], list[Finding]]:
         findings += _block(station, wiring.block, lead)
     for signal in (*wiring.inputs.values(), *wiring.outputs.values()):
         findings.append(_signal(station, signal, seen[signal.device]))
-    return [job.result()[0] for job in jobs], findings
+    answered = {device: saw.values for device, saw in seen.items() if saw}
+    sound = len(answered) == len(seen) and not any(finding.problem for finding in findings)
+    doubt = misfit(station, _snapshot(station, answered)) if sound else None
+    return [job.result()[0] for job in jobs], findings, doubt
+
+
+def _snapshot(station: Station, values: dict[str, Values]) -> Snapshot:
+    wiring = station.wiring
+    if wiring.block and (status := _status(station, values[wiring.block.device])):
+        base = BlockCodec(station).snapshot(status)
+    else:
+        base = Snapshot(
+            "up", dict.fromkeys(layout.READINGS, ABSENT), (PumpState(),) * len(station.works.pumps)
+        )
+    readings = {
+        name: reading_of(signal, data)
+        for name, signal in wiring.inputs.items()
+        if isinstance(data := values[signal.device][signal.address], bytes)
+    }
+    return overlaid(station, base, readings) if readings else base
 
 
 def _wanted(station: Station) -> dict[str, list[Address]]:
@@ -117,6 +140,9 @@ def _beat(station: Station, values: Values) -> float | None:
 
 def _in_units(station: Station, finding: Finding, value: float) -> Finding:
     sizes, unit = unit_sizes(station.spec, finding.signal)
+    sound = finding.quality == "good" and not finding.problem
+    if sound and (problem := beyond_belief(station, finding.signal, value)):
+        finding = finding._replace(quality="out_of_range", problem=problem)
     return finding._replace(value=_finite(value / sizes[unit]), unit=unit)
 
 

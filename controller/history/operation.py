@@ -31,10 +31,10 @@ def read_operation(
     span = math.inf if days is None else days * DAY
     signals = [*_STATION_SIGNALS, *pump_signals(station.spec, ("running", *PUMP_READINGS))]
     if _is_own(path):
-        times, values = _own_history(path, signals, span)
+        (times, values), zoned = _own_history(path, signals, span), True
     else:
         timed = read_signals(station, path, signals, progress)
-        times, values = timed.times.seconds, timed.values
+        times, values, zoned = timed.times.seconds, timed.values, not np.isnan(timed.times.offsets).any()
     order = np.argsort(times, kind="stable")
     order = order[times[order] >= times.max() - span]
     for name in list(values):
@@ -44,7 +44,8 @@ def read_operation(
             del values[name]
     _require(station, path, values)
     pumps = tuple(_pump(station, place, values, len(times)) for place in range(len(station.works.pumps)))
-    return Record(times[order], values["suction_level"], pumps, *map(values.get, _STATION_SIGNALS[1:]))
+    others = map(values.get, _STATION_SIGNALS[1:])
+    return Record(times[order], values["suction_level"], pumps, *others, zoned=zoned)
 
 
 def _is_own(path: Path) -> bool:

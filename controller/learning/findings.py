@@ -18,6 +18,7 @@ from controller.station.load import Station
 from controller.units import KILOWATT_HOUR
 
 Json = dict[str, Any]
+_DAY = 86400
 _DOUBTFUL = 0.015  # a standard error above which the share of a common meter is not to be relied on
 
 
@@ -166,6 +167,8 @@ def _caveats(calibration: Calibration) -> Iterator[str]:
         )
     yield "A meter that reads wrong cannot be told from wear, nor a motor's or drive's loss from the pump's."
     yield from _pump_caveats(calibration)
+    if record.seconds().sum() < 0.9 * _DAY:
+        yield "The record is shorter than a day, so the figures for a year are no more than a guess."
     if system and not system.separated:
         yield "The flow varied too little to tell friction from static head, so the resistance is kept."
     if system and system_is_a_setting(station):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from controller.calibration.meters import meters_of
 from controller.calibration.record import Record
 from controller.calibration.recorded_duty import recorded_duty
-from controller.calibration.replay import Replay
+from controller.calibration.replay import Outcome, Replay
 from controller.calibration.scores import Comparison, compare, mean_errors
 from controller.calibration.steady import Fate
 from controller.errors import InputError
@@ -16,6 +16,7 @@ from controller.station.load import Station
 from controller.units import KILOWATT_HOUR
 
 _SAME_WATER = 0.02
+_HARDLY = 0.02  # of the rows, or of the water
 
 
 def replayed_saving(
@@ -31,7 +32,7 @@ def replayed_saving(
         one and (one.lasting_loss or 0) + (one.run_loss.mean if one.run_loss else 0) > 0.01 for one in wear
     )
     steady = [
-        bool((fit.fates == Fate.USED).sum() > 0.02 * len(fit.fates))
+        bool((fit.fates == Fate.USED).sum() > _HARDLY * len(fit.fates))
         for fit in calibration.correction.fit.pumps
     ]
     rested = frozenset(pump for pump, one in enumerate(wear) if worn and one is None and not steady[pump])
@@ -102,7 +103,20 @@ def _saving(
         },
         "out_of_service": [station.works.names[pump] for pump in sorted(rested)],
     }
-    return found | {"notes": list(_notes(station, found))}
+    return found | {"notes": [*_notes(station, found), *_unproven(station, record, outcome)]}
+
+
+def _unproven(station: Station, record: Record, outcome: Outcome) -> Iterator[str]:
+    """The model's error says nothing of a pump that the record hardly shows."""
+    idle = [pump for pump, own in enumerate(record.pumps) if (own.speeds > 0).mean() < _HARDLY]
+    used = [pump for pump in idle if outcome.volumes[pump] > 0]
+    water = sum(outcome.volumes[pump] for pump in used)
+    if water > _HARDLY * outcome.volume:
+        yield (
+            f"{', '.join(station.works.names[pump] for pump in used)}: hardly ran in the record, yet lift"
+            f" {100 * water / outcome.volume:.0f} % of the water here. The saving rests on curves that the"
+            " record does not check, and is too large if these pumps are worn."
+        )
 
 
 def _notes(station: Station, found: Json) -> Iterator[str]:

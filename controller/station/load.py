@@ -11,6 +11,7 @@ from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
 from controller.layout import READINGS
 from controller.station.control_settings import build_settings
 from controller.station.document import Document, read_document
+from controller.station.doubts import doubts
 from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
@@ -51,7 +52,7 @@ def build_station(document: Document) -> Station:
         check_schedule(spec)
     except EntryError as error:
         raise InputError(document.say(error.key, str(error))) from None
-    notes += idle_keys(spec, document.data)
+    notes += idle_keys(spec, document.data) + doubts(spec, works)
     said = tuple(dict.fromkeys(document.say(key, note) for key, note in notes))
     return Station(spec.station, spec.units.sizes(), works, settings, wiring, spec, document, said)
 

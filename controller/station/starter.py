@@ -113,6 +113,9 @@ block:
   command: DB11.DBB0
   absent: [discharge_level, setpoint]  # add pump.flow and pump.power if the pumps have no meters
 
+# The operator's page, which also shows the advice.
+web: {{listen: 127.0.0.1:8080}}
+
 # To publish telemetry:
 # mqtt:
 #   brokers: [mqtt://127.0.0.1:1883]

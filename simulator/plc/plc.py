@@ -25,6 +25,7 @@ class Plc:
         self.starters = Starters(station, plant.machines)
         self.local = LocalControl(plant, self.starters)
         self.faults: set[str] = set()
+        self.permit_switch = True
         low, high = station.limits.min_suction_level, station.limits.max_discharge_head
         self._dry = -math.inf if low is None else low * head - _DRY_BY
         self._most_head = math.inf if high is None else high * head
@@ -36,12 +37,16 @@ class Plc:
     def following(self) -> bool:
         return self.watchdog.following
 
+    @property
+    def permit(self) -> bool:
+        return self.permit_switch and "permit_off" not in self.faults
+
     def scan(self, command: bytes, now: float, seconds: float) -> None:
         starters, machines, watchdog = self.starters, self._plant.machines, self.watchdog
         if "frozen_beat" in self.faults:  # the block is no longer called, and the rest of the program runs
             watchdog.following = False
         else:
-            watchdog.scan(command, "permit_off" not in self.faults, now)
+            watchdog.scan(command, self.permit, now)
         self._interlock(now)
         if watchdog.following:
             for machine, order in zip(machines, watchdog.orders, strict=True):
@@ -78,7 +83,7 @@ class Plc:
             self._signature ^ ("wrong_signature" in self.faults),
             watchdog.beat,
             watchdog.accepted,
-            layout.PERMIT * ("permit_off" not in self.faults) | layout.FOLLOWING * watchdog.following,
+            layout.PERMIT * self.permit | layout.FOLLOWING * watchdog.following,
             bad,
             round(watchdog.timeout / layout.TIMEOUT_UNIT),
             0,

@@ -55,6 +55,13 @@ def test_the_models_error_is_no_saving(replayed, options):
     assert found["out_of_service"] == ([] if options else ["V3", "F1", "F2"])
 
 
+def test_a_saving_that_rests_on_a_pump_which_never_ran_says_so(replayed):
+    notes = replayed(THREE_DRIVES, "--json", "--as-filed").record["notes"]
+    assert any(note.startswith("F1: hardly ran in the record") for note in notes)
+    best = steady({"V1": 0.8871, "V2": 0.8871}, 30)
+    assert "hardly ran" not in replayed(best, "--as-filed").out
+
+
 def test_levels_and_speeds_are_enough(replayed):
     found = replayed(records.without(THREE_DRIVES, "flow", "power", "head"), "--json").record
     assert (found["curves"], found["model_error"]) == ("file", {"flow": None, "power": None})

@@ -37,6 +37,11 @@ def rows(outcome):
     return list(csv.DictReader(io.StringIO(outcome.out)))
 
 
+def test_the_state_directory_is_by_default_that_of_run(folder, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(folder / "state"))
+    assert len(rows(pumpwright("export", folder / "station.yaml"))) == 120
+
+
 def test_cycles_come_under_the_signals_names_with_a_gap_left_empty(folder):
     first, *others = rows(export(folder))
     expected = {"time": "2026-01-01T12:00:00.000Z", "flow": "14400", "V1.power": "750", "F2.running": "0"}

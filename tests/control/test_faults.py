@@ -59,6 +59,19 @@ def test_after_a_hand_back_it_waits_for_the_permit_to_go_off_and_on_even_across_
     assert run.until(640).report.state == "controlling"
 
 
+def test_the_hand_back_alarm_tells_its_cause_as_past_and_ends_with_the_takeover():
+    run = Run(m_station(STEADY), fault("link_down", 60, lasts=60)).until(200)
+    (alarm,) = run.report.alarms
+    assert 'it began with "The PLC does not answer' in alarm.text
+    assert run.until(400).times("alarm_cleared", "handed_back") == run.times("state", "controlling")[1:]
+
+
+def test_a_power_that_no_motor_could_draw_is_not_reported():
+    run = Run(m_station(STEADY), fault("out_of_range", 60, signal="V1.power")).until(200)
+    assert (run.report.state, run.report.pumps[0].power.quality) == ("controlling", "out_of_range")
+    assert run.alarms == {"reading_unused:V1.power"}
+
+
 def test_resume_after_counts_only_healthy_time():
     faults = [fault("link_down", 60, lasts=60), fault("nan", 200, lasts=5, signal="suction_level")]
     run = Run(m_station(STEADY), *faults).until(400)

@@ -6,6 +6,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -39,6 +40,9 @@ def test_it_holds_the_target_and_after_kill_9_local_control_goes_on_supplying(sp
         return last and last[0]["following"] == following and last[0]["flow"] == pytest.approx(flow, rel=0.01)
 
     wait_for(lambda: shows(True, 14500), PATIENCE)
+    for following, flow in ((False, 13000), (True, 14500)):
+        plant.send_signal(signal.SIGUSR1)  # the permit switch
+        wait_for(partial(shows, following, flow), PATIENCE)
     daemon.kill()
     wait_for(lambda: shows(False, 13000), PATIENCE)
     assert min(line["flow"] for line in lines_of(plant)) > 12800

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from controller import api
 from controller.cli.live import check_live
 from controller.field import survey
 from controller.station.addresses import parse_s7
@@ -86,6 +87,8 @@ def test_a_sound_block_has_no_problems(protocol, capsys):
         ("flow", {"address": "DB5.DBD6"}, "out of range"),
         ("command.beat", {"address": "DB8.DBW0"}, "no such block"),
         ("P3.power", {"address": "30007"}, "no such address"),
+        ("P1.speed", {"unit": "ratio"}, "It would fit with unit: % or Hz."),
+        ("P1.power", {"unit": "kW"}, "80123.4 kW cannot be true of this station"),
     ],
 )
 def test_the_one_signal_that_fails_is_named_with_its_mend(signal, change, words, capsys):
@@ -96,6 +99,16 @@ def test_the_one_signal_that_fails_is_named_with_its_mend(signal, change, words,
         (problem,) = told(rig.station, capsys)
     assert problem.startswith(f"problem: {signal} (")
     assert words in problem
+
+
+@pytest.mark.parametrize(("unit", "doubted"), [("l/s", False), ("m3/h", True)])
+def test_a_flow_in_the_wrong_unit_is_given_away_by_the_curves(unit, doubted, capsys):
+    data = own_station()
+    data["signals"]["flow"]["unit"] = unit
+    point = api.predict(station_of(data), {"P1": 0.9}, head=30)
+    with running(data, own_station(), flow=point["flow"], discharge_head=32.0) as rig:
+        assert check_live(rig.station, as_json=False)
+    assert ("doubt: flow, head and speeds" in capsys.readouterr().out) == doubted
 
 
 def test_a_broken_wire_is_not_blamed_on_byte_order(capsys):

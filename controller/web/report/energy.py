@@ -49,7 +49,11 @@ def _in_band(station: Station, record: Record, pump: int, heads: Array, seconds:
     return 100 * float(np.average(inside, weights=seconds[rows])) if len(rows) else None
 
 
-def _time_axis(start: float, period: int, count: int) -> Axis:
+def zone_of(record: Record) -> str:
+    return "UTC" if record.zoned else "as recorded"
+
+
+def _time_axis(start: float, period: int, count: int, zone: str) -> Axis:
     form = "%d %b" if count * period < 200 * 86400 else "%b %Y"
     every = math.ceil(count / 4)
     if period < 86400:
@@ -57,17 +61,18 @@ def _time_axis(start: float, period: int, count: int) -> Axis:
     places = range(-int(start // period) % every if period < 86400 else 0, count + 1, every)
     moments = (datetime.fromtimestamp(start + place * period, UTC) for place in places)
     words = (f"{when:%H:%M}" if when.hour else when.strftime(form).removeprefix("0") for when in moments)
-    return Axis("Time, UTC", 0, count, list(zip(places, words, strict=True)))
+    return Axis(f"Time, {zone}", 0, count, list(zip(places, words, strict=True)))
 
 
-def _charts(times: Array, joules: Array, volumes: Array) -> list[Chart]:
+def _charts(record: Record, joules: Array, volumes: Array) -> list[Chart]:
+    times = record.times
     fitting = (item for item in _PERIODS.items() if np.ptp(times) < _MOST_BARS * item[1])
     name, period = next(fitting, ("year", 365 * 86400))
     start = times[0] // min(period, 86400) * min(period, 86400)
     places = ((times - start) // period).astype(int)
     energy, water = np.bincount(places, joules) / KILOWATT_HOUR, np.bincount(places, volumes)
     size, unit = (1000, "MWh") if energy.max() >= 1e4 else (1, "kWh")
-    across, charts = _time_axis(start, period, len(energy)), []
+    across, charts = _time_axis(start, period, len(energy), zone_of(record)), []
     series = {
         f"Energy per {name}, {unit}": energy / size,
         "Specific energy, kWh/m³": energy / np.where(water > 0, water, np.nan),
@@ -104,5 +109,5 @@ def energy_use(station: Station, record: Record) -> Energy:
     total = Use("All", hours, starts, volume, kwh, banded / hours if hours else None)
     rows = spread_over(np.flatnonzero(sums[0] > 0), _MOST_DUTIES)
     duties = np.column_stack([sums[0, rows] / station.units.flow, heads[rows] / station.units.head])
-    charts = _charts(record.times, sums[1] * seconds, sums[0] * seconds)
+    charts = _charts(record, sums[1] * seconds, sums[0] * seconds)
     return Energy(uses, total, 100 * metered / KILOWATT_HOUR / kwh if kwh else 0.0, charts, duties)

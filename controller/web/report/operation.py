@@ -11,7 +11,7 @@ from controller.learning.findings import Json, calibration_record, pump_wear
 from controller.learning.money import Tariff
 from controller.learning.saving import replayed_as_filed, replayed_saving
 from controller.station.load import Station
-from controller.web.report.energy import Energy, energy_use
+from controller.web.report.energy import Energy, energy_use, zone_of
 from controller.web.report.measured import Measured, measured_pumps
 
 Stage = Callable[[str], Callable[[float], None]]
@@ -21,6 +21,7 @@ class Study(NamedTuple):
     source: str
     first: datetime
     last: datetime
+    zone: str
     price: float | None  # of a kWh
     energy: Energy
     saving: Json  # as `replay --json` prints it
@@ -33,9 +34,10 @@ def studied(
     station: Station, record: Record, source: str, price: float | None, stage: Stage, tariff: Tariff | None
 ) -> Study:
     first, last = (datetime.fromtimestamp(record.times[end], UTC) for end in (0, -1))
+    zone = zone_of(record)
     if not meters_of(record):
         saving = replayed_as_filed(station, record, price, stage("Replaying"), tariff)
-        return Study(source, first, last, price, energy_use(station, record), saving, None, {}, [])
+        return Study(source, first, last, zone, price, energy_use(station, record), saving, None, {}, [])
     calibration = calibrate(station, record, stage("Fitting"))
     saving = replayed_saving(calibration, price, stage("Replaying"), tariff)
     energy, findings = (
@@ -43,4 +45,4 @@ def studied(
         calibration_record(calibration, price),
     )
     wear, measured = pump_wear(calibration, price), measured_pumps(calibration)
-    return Study(source, first, last, price, energy, saving, findings, wear, measured)
+    return Study(source, first, last, zone, price, energy, saving, findings, wear, measured)

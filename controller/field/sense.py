@@ -1,0 +1,42 @@
+"""Whether signals that read well also make sense for this station, as the daemon will judge them."""
+
+from controller.control.alarms import Conditions
+from controller.control.believable import pump_ranges, station_ranges
+from controller.control.instruments import Instruments
+from controller.control.snapshot import Snapshot
+from controller.station.load import Station
+from controller.station.signal_names import conversion, unit_sizes
+
+
+def beyond_belief(station: Station, name: str, value: float) -> str | None:
+    """Why this station cannot have this reading, which is in SI."""
+    pump, _, quantity = name.rpartition(".")
+    unit = dict(station.works.pumps).get(pump)
+    span = pump_ranges(unit).get(quantity) if unit else station_ranges(station.works).get(name)
+    if span is None or span[0] <= value <= span[1]:
+        return None
+    sizes, shown = unit_sizes(station.spec, name)
+    said = (
+        f"{value / sizes[shown]:.6g} {shown} cannot be true of this station, so the daemon will not use it."
+    )
+    signal = station.wiring.inputs.get(name)
+    if signal is None:
+        return f"{said} The block's units are m, m³/h, kW, 0.01 % and 0.01°: check the PLC's scaling."
+    if quantity in ("speed", "flow", "power"):
+        unscaled = value / conversion((), station.spec, name, signal.spec.unit, None).factor
+        fitting = [other for other, size in sizes.items() if span[1] / 100 < unscaled * size <= span[1]]
+        if fitting:
+            return f"{said} It would fit with unit: {' or '.join(fitting)}."
+    return f"{said} Check the signal's unit, scaling and address, and the datum of any level."
+
+
+def misfit(station: Station, snapshot: Snapshot) -> str | None:
+    """A wrong unit of flow or pressure gives a possible number, which only the pumps' curves give away."""
+    conditions: Conditions = {}
+    Instruments(station.works, station.settings).read(snapshot, None, False, conditions, 0.0, 0.0)
+    if "readings_disagree" not in conditions:
+        return None
+    return (
+        "flow, head and speeds are far from the pump curves, and the daemon will not take over on them."
+        " Check the unit of the flow and of the pressure, the gauge's elevation, and the curves."
+    )
