@@ -24,7 +24,7 @@ def beyond_belief(station: Station, name: str, value: float) -> str | None:
         return f"{said} The block's units are m, m³/h, kW, 0.01 % and 0.01°: check the PLC's scaling."
     if quantity in ("speed", "flow", "power"):
         unscaled = value / conversion((), station.spec, name, signal.spec.unit, None).factor
-        fitting = [other for other, size in sizes.items() if span[1] / 100 < unscaled * size <= span[1]]
+        fitting = [other for other, size in sizes.items() if span[1] / 20 < unscaled * size <= span[1]]
         if fitting:
             return f"{said} It would fit with unit: {' or '.join(fitting)}."
     return f"{said} Check the signal's unit, scaling and address, and the datum of any level."

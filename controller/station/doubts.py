@@ -10,6 +10,7 @@ from controller.station.idle_keys import Note
 from controller.station.schema import StationSpec
 from controller.units import SPECIFIC_WEIGHT
 
+_DEEP_WELL = 10.0  # m that the suction level may stand above its minimum, where no storage tells
 _OVERSIZED = 10  # times the most that the pump takes
 
 
@@ -45,7 +46,7 @@ def _heads(spec: StationSpec, works: Waterworks) -> Iterator[Note]:
         yield ("limits", "max_discharge_head"), f"is below system.static_head, so no water can flow. {datum}"
     well = works.storage if works.storage and works.storage.side == "suction" else None
     level = well.levels[1] if well else limits.min_suction_level
-    if math.isfinite(level) and top - level > shut_off:
+    if math.isfinite(level) and top - level > shut_off + (0 if well else _DEEP_WELL):
         lift = f"is {units.say_head(top - level)} above a suction level of {units.say_head(level)}"
         yield ("system", "static_head"), f"{lift}, which no pump can lift. {datum}"
     if limits.min_suction_level > top and works.system.resistance * flow**2 < limits.min_suction_level - top:

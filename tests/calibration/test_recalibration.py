@@ -77,7 +77,7 @@ def test_by_default_it_only_proposes(state, curves):
     assert peak(in_force(state).station) == pytest.approx(NEW)
     wear = {pump["name"]: pump["wear"] for pump in latest_findings(state)["pumps"]}
     assert [wear[name]["lasting_loss"] for name in ("V1", "V2")] == pytest.approx([4, 0], abs=0.2)
-    assert "Cost a year" in curves().out
+    assert "Lasting cost a year" in curves().out
 
     assert curves("--adopt", 1, "--json").record["in_force"] == 1
     learned = in_force(state).station

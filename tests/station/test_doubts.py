@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.files import changed
 from tests.support.small_station import notes, small
 
 SOUND = {
@@ -21,7 +22,7 @@ SOUND = {
     ],
 )
 def test_a_station_that_cannot_work_gets_a_note(change, words):
-    (note,) = notes(small(**SOUND, **change))
+    (note,) = notes(changed(small(**SOUND), **change))
     assert words in note
 
 
