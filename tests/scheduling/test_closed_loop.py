@@ -46,8 +46,8 @@ def test_it_makes_room_and_stays_off_through_the_dear_hours():
 
 def test_an_unforecast_storm_is_pumped_whatever_the_price():
     run = run_of(well(), {"kind": "inflow", "at": "2h", "value": 300}).until(4 * HOUR)
-    assert run.levels().max() < 4.5
-    assert run.flows[-2:].min() > 500
+    assert run.levels().max() < 4  # short of where level control would take over
+    assert run.flows[-4:].mean() == pytest.approx(3 * 200, rel=0.1)
 
 
 def test_level_control_overrides_a_booking_that_would_overflow(monkeypatch):
