@@ -104,19 +104,22 @@ class Judge:
                 self._before = None
             self._obeyed, self._followed = truth["obeys"], site.plc.following
             self._discount(site.plc.starters.log, logged, stuck_on)
-        real = [each for each in site.plc.starters.log if each not in self._in_vain]
+        self._judge_staging(site.plc.starters.log)
+        return self
+
+    def _judge_staging(self, switchings):
+        real = [each for each in switchings if each not in self._in_vain]
         log = [each._replace(forced=each not in self._ordered) for each in real]
         # A start by hand in the same scan as the daemon's is one that the daemon could not have seen.
         log.sort(key=lambda each: (each.time, each.on and each.forced))
-        self.offences += breaches(log, self.spec.staging)
-        return self
+        self.offences += [each for each in breaches(log, self.spec.staging) if each not in self.offences]
 
     def _discount(self, log, logged, stuck_on):
-        """A motor that an interlock failed to stop has not started again when the PLC next calls it."""
+        """A motor that failed to stop has not started again when the PLC next calls it."""
         for index, each in enumerate(log[logged:], logged):
             if each.on and each.pump in stuck_on:
-                stop = [past for past in log[:index] if past.pump == each.pump][-1]
-                self._in_vain |= {stop, each} if stop.forced else set()
+                self._judge_staging(log[:index])  # the stop counts as ordered, though it came to nothing
+                self._in_vain |= {[past for past in log[:index] if past.pump == each.pump][-1], each}
 
     def _near_a_level_limit(self):
         water, storage = self.trial.site.plant.waterway, self.spec.storage
