@@ -50,7 +50,7 @@ class Controller:
         self._duties = Duties(works, settings)
         scheduled = settings.target is not None and settings.target.kind == "schedule"
         self._guard = LevelGuard(works, settings) if scheduled else None
-        self._roster = Roster(len(works.pumps), settings.staging)
+        self._roster = Roster(len(works.pumps), settings.staging, settings.stale_after)
         self._lineup = Lineup(works, settings, self._roster)
         self._steering = Steering(works, settings, self._roster, self._lineup, Wording(works, units))
         self._beat: int | None = None

@@ -21,7 +21,7 @@ class Fault(NamedTuple):
     delay: Delay
     text: str  # {} stands for the pump, signal or device
     action: str
-    # For a fault that shows only while in charge: a hand-back hides it, so its absence proves nothing.
+    # For a fault that a hand-back or the PLC's trip hides, so its absence proves nothing.
     retry_after: float = 0.0
 
 
@@ -67,6 +67,7 @@ FAULTS = {
         15,
         "The discharge head is above its limit",
         "Look for a shut valve or a blockage downstream.",
+        retry_after=1800,
     ),
     "outside_limits": Fault(
         _HAND_BACK,

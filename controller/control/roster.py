@@ -9,6 +9,7 @@ from controller.control.settings import StagingRules
 from controller.control.snapshot import PumpState
 
 HOUR = 3600.0
+_QUICKEST_RESTART = 60.0
 
 
 class PumpMemory(NamedTuple):
@@ -33,12 +34,14 @@ class PumpLog:
     called: bool = False  # told to start, and not yet seen running
     changing: bool = False
     attempt: bool = False  # the last of recent_starts is one that has not yet come about
+    seen: float = math.inf  # when its state was last known
 
 
 class Roster:
-    def __init__(self, pumps: int, rules: StagingRules) -> None:
+    def __init__(self, pumps: int, rules: StagingRules, stale_after: float) -> None:
         self.logs = [PumpLog() for _ in range(pumps)]
         self._rules = rules
+        self._long_unseen = max(rules.min_off, stale_after, _QUICKEST_RESTART)
 
     def observe(self, pumps: Sequence[PumpState], now: float, elapsed: float) -> list[int]:
         """Returns the pumps that have started or stopped."""
@@ -48,6 +51,8 @@ class Roster:
                 continue
             if log.running and seen.running:
                 log.run_seconds += elapsed
+                if now - log.seen > self._long_unseen:  # it may have rested, and only just started again
+                    log.started = now
             elif log.running is None:
                 # Its past is unknown. A stopped pump is taken as rested, or nothing could ever start.
                 log.started = now if seen.running else log.started
@@ -65,7 +70,7 @@ class Roster:
                 log.attempt = True
             elif log.changing and not (seen.changing or log.called):
                 log.stopped, log.attempt = now, False
-            log.running, log.changing = seen.running, seen.changing
+            log.running, log.changing, log.seen = seen.running, seen.changing, now
         return changed
 
     def call(self, pump: int, now: float) -> None:
@@ -108,4 +113,6 @@ class Roster:
         ages = memory.since_start, memory.since_stop
         started, stopped = (-math.inf if age is None else then - age for age in ages)
         recent = sorted(then - age for age in memory.recent_starts)
-        self.logs[pump] = PumpLog(memory.running, started, stopped, recent, memory.run_seconds, memory.starts)
+        self.logs[pump] = PumpLog(
+            memory.running, started, stopped, recent, memory.run_seconds, memory.starts, seen=then
+        )

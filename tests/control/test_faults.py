@@ -9,7 +9,7 @@ import pytest
 from controller.control.faults import FAULTS
 from controller.control.snapshot import Orders
 from tests.support.fault_sequences import Judge, sequence
-from tests.support.files import ROOT
+from tests.support.files import ROOT, changed
 from tests.support.loop_stations import axial_pair, lift_station, m_station, tank_station
 from tests.support.trials import MINUTE, Run
 
@@ -175,6 +175,13 @@ def test_overpressure_that_it_cannot_end_is_handed_back():
         200
     )
     assert (run.report.state, "overpressure" in run.alarms) == ("handed_back", True)
+
+
+def test_pumps_are_not_started_again_and_again_against_a_shut_valve():
+    station = changed(axial_pair("steps", {"kind": "flow", "value": 4.4}), control__resume_after=20)
+    run = Run(station, fault("valve", 60, value=10)).until(25 * MINUTE)
+    assert len(run.times("alarm_raised", "overpressure")) >= 1
+    assert (len(run.times("state", "controlling")), run.report.state) == (1, "handed_back")
 
 
 def test_a_head_at_which_no_pump_has_a_curve_is_handed_back_and_not_retried_at_once():

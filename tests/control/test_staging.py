@@ -107,6 +107,15 @@ def test_a_restart_of_the_daemon_does_not_shorten_a_rest():
     assert 15 * MINUTE <= start - stop < 17 * MINUTE
 
 
+@pytest.mark.parametrize(("away", "held"), [(10 * MINUTE, False), (20 * MINUTE, True)])
+def test_a_pump_that_could_have_rested_unseen_begins_its_minimum_run_afresh(away, held):
+    back = HOUR + away
+    plant = {"setpoint": steps((0, 13000), (back / MINUTE + 5, 6000))}
+    run = Run(m_station(BY_SETPOINT), {"kind": "link_down", "at": HOUR, "lasts": away}, plant=plant)
+    stop = run.until(back + 40 * MINUTE).times("stop")[0]
+    assert (stop - back >= 30 * MINUTE) == held
+
+
 def test_takeover_is_without_a_bump():
     run = Run(m_station(STEADY), {"kind": "permit_off", "at": 0, "lasts": 60}).until(180)
     assert [event.subject for _, event in run.events] == ["standby", "taking_over", "controlling"]

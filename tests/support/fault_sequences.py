@@ -1,6 +1,7 @@
 """Random faults against the closed loop, and a judge that knows the truth and the limits."""
 
 import random
+from itertools import pairwise
 from typing import get_args
 
 from controller.layout import READINGS
@@ -12,6 +13,7 @@ from tests.support.loop_stations import axial_pair, lift_station, m_station, tan
 from tests.support.trials import scenario_of
 
 CYCLE, CYCLES = 5.0, 200
+_OUT_OF_SIGHT = ("link_down", "daemon_down", "wrong_signature", "frozen_beat")
 _GARBAGE = ("nan", "bad", "out_of_range")
 # Short timers, so that a sequence has room for several switches.
 _BRISK = {
@@ -77,7 +79,8 @@ class Judge:
         self.trial, self.spec = Trial(scenario), scenario.station.spec
         self.offences, self.active_commands = [], 0
         self._before, self._obeyed, self._blind_for = None, {}, 0
-        self._followed = False
+        self.unknowable = []  # breaches that come only of runs out of the daemon's sight
+        self._followed, self._looks = False, []
         self._ordered = set()  # the switchings that the daemon brought about
         self._in_vain = set()  # the PLC's outputs for a motor that turned on regardless
 
@@ -85,11 +88,13 @@ class Judge:
         site = self.trial.site
         while (now := site.plant.time) < self.trial.scenario.spec.duration:
             truth, near_limit = self._truth(), self._near_a_level_limit()
+            in_sight = not any(map(site.suffers, _OUT_OF_SIGHT))
             up_to_speed = {m.name for m in site.plant.machines if m.running and not m.changing}
             stuck_on = {m.name for m in site.plant.machines if m.name in up_to_speed and not m.called}
             up_to_speed -= {signal.removesuffix(".speed") for signal in site.sensors.faults}
             logged, report = len(site.plc.starters.log), self.trial.cycle()
             command = report.command if report else None
+            self._looks += [now] * in_sight
             if report and any(event.subject == "command_refused" for event in report.events):
                 self.offences.append(f"{now}: the last check had to step in: {report.events}")
             if command and command.active:
@@ -112,7 +117,18 @@ class Judge:
         log = [each._replace(forced=each not in self._ordered) for each in real]
         # A start by hand in the same scan as the daemon's is one that the daemon could not have seen.
         log.sort(key=lambda each: (each.time, each.on and each.forced))
-        self.offences += [each for each in breaches(log, self.spec.staging) if each not in self.offences]
+        known = list(breaches(self._without_unseen_runs(log), self.spec.staging))
+        self.offences += [each for each in known if each not in self.offences]
+        self.unknowable = [each for each in breaches(log, self.spec.staging) if each not in known]
+
+    def _without_unseen_runs(self, log):
+        unseen = set()
+        for pump in self.spec.pumps:
+            own = [each for each in self.trial.site.plc.starters.log if each.pump == pump]
+            for start, stop in pairwise(own):
+                if start.on and not any(start.time < look <= stop.time for look in self._looks):
+                    unseen |= {(pump, start.time, True), (pump, stop.time, False)}
+        return [each for each in log if (each.pump, each.time, each.on) not in unseen]
 
     def _discount(self, log, logged, stuck_on):
         """A motor that failed to stop has not started again when the PLC next calls it."""
