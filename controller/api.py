@@ -91,9 +91,9 @@ def predict(
 ) -> dict[str, Any]:
     """Where pumps at these speeds work: at a station `head`, or on the system curve at a suction `level`."""
     works, units, blades = station.works, station.units, blades or {}
-    _places(station, blades)
+    station.places(blades)
     settings = {}
-    for place, (name, speed) in zip(_places(station, speeds), speeds.items(), strict=True):
+    for place, (name, speed) in zip(station.places(speeds), speeds.items(), strict=True):
         unit = works.pumps[place].unit
         if not 0 <= speed <= 1.5:
             raise InputError(f"{name}'s speed is {speed:g}. Give a ratio of rated speed, or name its unit.")
@@ -132,17 +132,8 @@ def _si(name: str, value: float | None, unit: float, least: float = -1e9) -> flo
     return None if value is None else value * unit
 
 
-def _places(station: Station, names: Iterable[str]) -> list[int]:
-    known = station.works.names
-    names = [names] if isinstance(names, str) else list(names)
-    for name in names:
-        if name not in known:
-            raise InputError(f"the station has no pump {name!r}. {likely(name, known)}")
-    return [known.index(name) for name in names]
-
-
 def _service(station: Station, on: Iterable[str], off: Iterable[str]) -> Service:
-    service = Service(frozenset(_places(station, on)), frozenset(_places(station, off)))
+    service = Service(frozenset(station.places(on)), frozenset(station.places(off)))
     if both := service.on & service.off:
         raise InputError(f"{station.works.pumps[min(both)].name} is forced both on and off. Choose one.")
     return service

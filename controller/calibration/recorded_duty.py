@@ -48,6 +48,14 @@ def _part_time(speeds: Array, unit: Unit, interval: float) -> tuple[Array, Array
     return np.where(cut, usual, speeds), np.where(cut, speeds / usual, 1.0)
 
 
+def part_times(models: Sequence[Model], record: Record) -> tuple[Array, Array]:
+    """By pump and row: the speed while it ran, and the share of the row that it ran for."""
+    interval = record.interval()
+    parts = [_part_time(p.speeds, m.unit, interval) for p, m in zip(record.pumps, models, strict=True)]
+    speeds, shares = zip(*parts, strict=True)
+    return np.array(speeds), np.array(shares)
+
+
 def _without_spikes(values: Array, size: float) -> Array:
     """A reading far from two neighbours that agree is the instrument's doing."""
     before, after = np.append(values[0], values[:-1]), np.append(values[1:], values[-1])
@@ -63,10 +71,7 @@ def _metered(record: Record) -> Array:
 
 
 def recorded_duty(models: Sequence[Model], system: System | None, record: Record) -> RecordedDuty:
-    parts = [
-        _part_time(p.speeds, m.unit, record.interval()) for p, m in zip(record.pumps, models, strict=True)
-    ]
-    speeds, shares = (np.array(half) for half in zip(*parts, strict=True))
+    speeds, shares = part_times(models, record)
     whole = replace(
         record, pumps=tuple(PumpRecord(k, p.blades) for k, p in zip(speeds, record.pumps, strict=True))
     )

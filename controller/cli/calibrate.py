@@ -1,13 +1,14 @@
 """`pumpwright calibrate`."""
 
-import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from controller import api
+from controller.cli.new_files import replaceable, write_result
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.cli.stages import stages
 from controller.errors import InputError
@@ -68,37 +69,17 @@ def calibrate(
         kept = [name for name in station.works.names if name not in calibration.correction.entries]
         heading = f"{_MARK} on {len(operation)} rows from {first} to {last}."
         heading += f" Old curves kept, for want of data: {', '.join(kept)}." if kept else ""
-        _write(out, f"{heading}\n{text.partition(chr(10))[2] if text.startswith(_MARK) else text}")
+        body = text.partition("\n")[2] if text.startswith(_MARK) else text
+        write_result(out, f"{heading}\n{body}".encode())
     print_json(record | {"out": out and str(out)}) if as_json else _print_findings(record, out)
 
 
 def _check_out(out: Path, station_file: Path) -> None:
     """Only an empty file or an earlier result is replaced."""
-    try:
-        if not out.exists():
+    with suppress(OSError):
+        if not out.exists() or (replaceable(out, _MARK.encode()) and not out.samefile(station_file)):
             return
-        with out.open("rb") as file:
-            start = file.read(len(_MARK)) if out.is_file() else None
-        if start in (b"", _MARK.encode()) and not out.samefile(station_file):
-            return
-    except OSError:
-        pass
     raise InputError(f"{out}: exists, and would be lost. Move it away, or choose another name.")
-
-
-def _write(out: Path, text: str) -> None:
-    partial = out.with_name(f".{out.name}.{os.getpid()}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(out)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot be written ({error.strerror}). Choose a folder that you may write to."
-        ) from None
 
 
 def _fit_row(pump: Record) -> list[str]:

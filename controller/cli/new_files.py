@@ -1,5 +1,6 @@
-"""Files that a command makes for the user to edit, and so must never replace."""
+"""Files that a command makes. None replaces anything but that command's own earlier result."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -30,3 +31,27 @@ def write_new(files: Mapping[Path, bytes]) -> None:
                 partial.unlink()
             mend = "Choose a folder that you may write to."
             raise InputError(f"{path}: cannot be written ({error.strerror}). {mend}") from None
+
+
+def replaceable(out: Path, mark: bytes) -> bool:
+    """An earlier result, which begins with `mark`, or an empty file."""
+    try:
+        if not out.is_file():
+            return False
+        with out.open("rb") as file:
+            return file.read(len(mark)) in (b"", mark)
+    except OSError:
+        return False
+
+
+def write_result(out: Path, content: bytes) -> None:
+    """An earlier result stays whole until the new one is."""
+    partial = out.with_name(f".pumpwright-{os.getpid()}")
+    try:
+        write_new({partial: content})
+        partial.replace(out)
+    except InputError as error:
+        raise InputError(str(error).replace(str(partial), str(out))) from None
+    except OSError as error:
+        partial.unlink()
+        raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another name.") from None

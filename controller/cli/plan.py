@@ -42,8 +42,8 @@ def plan(
         "level": level,
         "discharge_level": discharge_level,
         "objective": objective,
-        "on": [name.strip() for names in on or () for name in names.split(",")],
-        "off": [name.strip() for names in off or () for name in names.split(",")],
+        "on": pump_names(on),
+        "off": pump_names(off),
         "lift": lift,
         "time_limit": time_limit,
     }
@@ -54,6 +54,10 @@ def plan(
         raise InputError("--duties gives the flows and heads. Leave out --flow and --head.")
     else:
         _plan_duties(station, duties, request, as_json)
+
+
+def pump_names(options: list[str] | None) -> list[str]:
+    return [name.strip() for names in options or () for name in names.split(",")]
 
 
 def _plan_duties(station: Station, path: Path, request: dict[str, Any], as_json: bool) -> None:

@@ -1,6 +1,5 @@
 """`pumpwright report`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 from controller import api
 from controller.cli.calibrate import LastDays, Price, check_price
-from controller.cli.new_files import refuse_existing, write_new
+from controller.cli.new_files import refuse_existing, replaceable, write_result
 from controller.cli.output import AsJson, StationFile, print_json
 from controller.cli.stages import stages
 from controller.errors import InputError
@@ -43,7 +42,7 @@ def report(
     if level is not None and not abs(level) < _HIGHEST_LEVEL:
         raise InputError(f"--level is {level:g}. Give the suction level in {station.units.head_name}.")
     out, study = out or Path(f"{station.name}-report.html"), None
-    if not _replaceable(out, MARK.encode()):
+    if not replaceable(out, MARK.encode()):
         refuse_existing([out])
     with stages() as stage:
         if history is not None:
@@ -54,29 +53,5 @@ def report(
             except InputError as error:
                 raise InputError(f"{history}: {error}") from None
         text = report_html(station, None if level is None else level * station.units.head, study, stage)
-    _write(out, text.encode(errors="replace"))
+    write_result(out, text.encode(errors="replace"))
     print_json({"station": station.name, "out": str(out)}) if as_json else print(f"Wrote {out}")
-
-
-def _replaceable(out: Path, mark: bytes) -> bool:
-    """An earlier report, or an empty file."""
-    try:
-        if not out.is_file():
-            return False
-        with out.open("rb") as file:
-            return file.read(len(mark)) in (b"", mark)
-    except OSError:
-        return False
-
-
-def _write(out: Path, content: bytes) -> None:
-    """An earlier report stays whole until the new one is."""
-    partial = out.with_name(f".report-{os.getpid()}")
-    try:
-        write_new({partial: content})
-        partial.replace(out)
-    except InputError as error:
-        raise InputError(str(error).replace(str(partial), str(out))) from None
-    except OSError as error:
-        partial.unlink()
-        raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another name.") from None

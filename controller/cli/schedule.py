@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
-from controller.cli.plan import running
+from controller.cli.plan import pump_names, running
 from controller.errors import InputError
 from controller.history.forecasts import Forecast, beside_station, load_name, read_forecast, read_prices
 from controller.hydraulics.curves import Array
@@ -20,7 +20,6 @@ from controller.station.load import Station, read_station
 from controller.station.results import Record
 from controller.station.schedule_results import schedule_records
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
-from controller.station.validation import likely
 from controller.units import KILOWATT_HOUR, figure
 
 
@@ -40,7 +39,7 @@ def schedule(
 ) -> None:
     """Find the least-cost plan for each step of a forecast, drawing on the storage."""
     station = read_station(station_file)
-    setup = Setup(_far_level(station, suction_level), _out_of_service(station, off or []))
+    setup = Setup(_far_level(station, suction_level), frozenset(station.places(pump_names(off))))
     start = Start(*(_start_level(station, level),) * 2)
     forecast = read_forecast(station, forecast_file)
     timetable = Timetable.of(station.spec, forecast.times[0].tzinfo or UTC)
@@ -87,14 +86,6 @@ def _far_level(station: Station, suction_level: float | None) -> float:
     if not max(lowest, -1e9) <= suction_level * station.units.head <= 1e9:
         raise InputError(f"no pump may run at a suction level of {suction_level:g}. Check it and the limits.")
     return suction_level * station.units.head
-
-
-def _out_of_service(station: Station, given: list[str]) -> frozenset[int]:
-    known, names = station.works.names, [name.strip() for names in given for name in names.split(",")]
-    for name in names:
-        if name not in known:
-            raise InputError(f"the station has no pump {name!r}. {likely(name, known)}")
-    return frozenset(map(known.index, names))
 
 
 def _start_level(station: Station, level: float) -> float:

@@ -19,7 +19,7 @@ from controller.control.protection import Protection
 from controller.control.pump_reports import gone_stale, operating_points, pump_reports, station_readings
 from controller.control.report import Event, Report
 from controller.control.roster import PumpMemory, Roster
-from controller.control.settings import Settings
+from controller.control.settings import LEVEL_KINDS, Settings
 from controller.control.snapshot import Command, Orders, PumpCommand, Snapshot
 from controller.control.steering import Steering
 from controller.control.wording import Wording
@@ -196,7 +196,7 @@ class Controller:
         if seen is None or duty is None:
             return []  # the last command is held until the readings return, or their alarm hands back
         target = self._settings.target
-        stored = target is not None and target.kind in ("level", "schedule")
+        stored = target is not None and target.kind in LEVEL_KINDS
         self._protection.duty(duty, seen, stored, conditions)
         pumps, unfit = snapshot.pumps, orders.out_of_service
         return self._steering.steer(duty, seen, pumps, unfit, self._protection, conditions, now, elapsed)

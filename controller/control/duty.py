@@ -4,7 +4,7 @@ import math
 from typing import Literal, NamedTuple
 
 from controller.control.instruments import Measured
-from controller.control.settings import Settings
+from controller.control.settings import LEVEL_KINDS, Settings
 from controller.hydraulics.waterworks import Storage, SystemCurve, Waterworks
 
 _HEAD_MARGIN = 0.015  # kept below max_discharge_head, for noise
@@ -78,7 +78,7 @@ class Duties:
         self._pump_flow = works.typical_flow
         self._all_flow = 3 * self._pump_flow * len(works.pumps)
         self._level = None
-        if works.storage and self._target and self._target.kind in ("level", "schedule"):
+        if works.storage and self._target and self._target.kind in LEVEL_KINDS:
             self._level = LevelWatch(works.storage, self._target.band, self._pump_flow, settings.cycle)
         self._served, self._served_at = 0.0, -math.inf
         self._slow_flow = math.nan

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from controller.control.believable import most_station_head, station_ranges
-from controller.control.settings import Settings
+from controller.control.settings import LEVEL_KINDS, Settings
 from controller.control.snapshot import PumpState, Reading, Snapshot
 from controller.hydraulics.curves import Span
 from controller.hydraulics.waterworks import Waterworks
@@ -58,7 +58,7 @@ class Plausibility:
         self._cycle, self._pump_flow = settings.cycle, works.typical_flow
         self._ranges, self._most_head = station_ranges(works), most_station_head(works)
         self._pulses = {name: _Pulse() for name in self._ranges}
-        held = settings.target and settings.target.kind in ("level", "schedule")
+        held = settings.target and settings.target.kind in LEVEL_KINDS
         self._held_level = f"{works.storage.side}_level" if works.storage and held else None
 
     def screened(self, snapshot: Snapshot, now: float, flow: float) -> dict[str, Reading]:

@@ -5,6 +5,11 @@ from dataclasses import dataclass, field
 
 from controller.hydraulics.curves import Span
 
+# Kinds of target: those that hold the storage's level, whose value is a head, and that aim at a head.
+LEVEL_KINDS = ("level", "schedule")
+HEAD_VALUE_KINDS = ("pressure", *LEVEL_KINDS)
+HEAD_KINDS = ("system_curve", *HEAD_VALUE_KINDS)
+
 
 @dataclass(frozen=True)
 class Target:

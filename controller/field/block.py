@@ -5,6 +5,7 @@ import secrets
 from collections import deque
 
 from controller import layout
+from controller.control.settings import HEAD_VALUE_KINDS
 from controller.control.snapshot import ABSENT, BAD, Command, PumpState, Reading, Snapshot
 from controller.station.load import Station
 
@@ -51,7 +52,7 @@ class BlockCodec:
         # From a random start, so that another daemon's accepted beat is not mistaken for ours.
         self._beat = secrets.randbelow(0x10000)
         self._sent: deque[int] = deque(maxlen=_BEATS_KEPT)
-        setpoint = 1.0 if target and target.kind in ("pressure", "level", "schedule") else layout.FLOW_UNIT
+        setpoint = 1.0 if target and target.kind in HEAD_VALUE_KINDS else layout.FLOW_UNIT
         sizes = zip(layout.READINGS, (*_SIZES, setpoint), strict=True)
         self._readings = [(name, size, name in absent) for name, size in sizes]
         self._fitted = [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.control.report import Report
+from controller.control.settings import HEAD_KINDS, HEAD_VALUE_KINDS
 from controller.control.snapshot import ABSENT, Reading
 from controller.station.load import Station
 from controller.station.signal_names import PUMP_READINGS
@@ -46,12 +47,12 @@ class Entry(NamedTuple):
 
 def target_quantity(station: Station) -> str:
     target = station.settings.target
-    return "head" if target and target.kind in ("pressure", "system_curve", "level", "schedule") else "flow"
+    return "head" if target and target.kind in HEAD_KINDS else "flow"
 
 
 def setpoint_quantity(station: Station) -> str:
     target = station.settings.target
-    return "head" if target and target.kind in ("pressure", "level", "schedule") else "flow"
+    return "head" if target and target.kind in HEAD_VALUE_KINDS else "flow"
 
 
 def _number(value: float | None) -> Reading:

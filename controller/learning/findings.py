@@ -12,13 +12,13 @@ from controller.calibration.meters import QUANTITIES
 from controller.calibration.scores import Comparison, Score
 from controller.calibration.steady import Fate
 from controller.calibration.wear import YEAR, Wear
+from controller.history.series import DAY
 from controller.hydraulics.waterworks import System
 from controller.learning.calibrating import Calibration, system_is_a_setting
 from controller.station.load import Station
 from controller.units import KILOWATT_HOUR
 
 Json = dict[str, Any]
-_DAY = 86400
 _DOUBTFUL = 0.015  # a standard error above which the share of a common meter is not to be relied on
 
 
@@ -167,7 +167,7 @@ def _caveats(calibration: Calibration) -> Iterator[str]:
         )
     yield "A meter that reads wrong cannot be told from wear, nor a motor's or drive's loss from the pump's."
     yield from _pump_caveats(calibration)
-    if record.seconds().sum() < 0.9 * _DAY:
+    if record.seconds().sum() < 0.9 * DAY:
         yield "The record is shorter than a day, so the figures for a year are no more than a guess."
     if system and not system.separated:
         yield "The flow varied too little to tell friction from static head, so the resistance is kept."

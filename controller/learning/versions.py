@@ -176,9 +176,3 @@ class Versions:
             after = Adoptions(steps=steps[:-1], held=True)
             self._write("adopted", after)
         return after.in_force
-
-
-def latest_findings(state_dir: Path) -> dict[str, Any] | None:
-    """Of the daemon's last recalibration, with each pump's `wear`. None if there has been none."""
-    review = Versions(state_dir).review()
-    return review.findings if review else None

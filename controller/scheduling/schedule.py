@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.dispatch.plan import Service
 from controller.dispatch.planner import Planner
+from controller.hydraulics.curves import runs
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, Waterworks, settled_head
 from controller.scheduling.cost_to_go import lower_bound
@@ -111,11 +112,6 @@ def _operate(
     return head, {pump: unit.point_at(speed, blade, head) for pump, (unit, speed, blade) in settings.items()}
 
 
-def _runs(marked: Flags) -> Iterator[slice]:
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).tolist()
-    return (slice(first, after) for first, after in zip(edges[::2], edges[1::2], strict=True))
-
-
 def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step]) -> Iterator[Breach]:
     """Found from the exact steps, and not from what the search believed."""
     store, outlook = lineups.store, stakes.outlook
@@ -123,8 +119,8 @@ def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step])
     backlog, slack = store.backlogs(levels), 1e-9 * (stakes.brim - stakes.floor)
     excess = np.array([step.excess for step in steps])
     excess += np.maximum(stakes.floor - backlog, 0) * [bool(step.points) for step in steps]
-    for run in _runs(excess > slack):
-        yield Breach("level", run.start, run.stop - 1, float(excess[run].sum()))
+    for first, last in runs(excess > slack):
+        yield Breach("level", first, last, float(excess[first : last + 1].sum()))
     flows, powers = np.array([(step.flow, step.power) for step in steps]).T
     jumps = np.abs(np.diff(flows, prepend=flows[0]))
     strays = np.array(
@@ -139,8 +135,8 @@ def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step])
         ("band", strays > 0, strays, strays),
     ]
     for rule, broken, badness, amounts in checks:
-        for run in _runs(broken):
-            yield Breach(rule, run.start, run.stop - 1, float(amounts[run][badness[run].argmax()]))
+        for first, last in runs(broken):
+            yield Breach(rule, first, last, float(amounts[first + badness[first : last + 1].argmax()]))
     for emptying in np.unique(outlook.emptying[outlook.emptying >= 0]):
         chances = np.flatnonzero(outlook.emptying == emptying)
         if backlog[chances].min() > stakes.empty:

@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.hydraulics.curves import Array
 from controller.scheduling.lineups import Lineups
+from controller.scheduling.loads import QUARTER
 from controller.scheduling.problem import Outlook, Rules, Start
 
 # In multiples of the dearest pumping of one m³.
@@ -16,7 +17,6 @@ STRAY = 20.0  # for each m³ of one pump's flow, while out of band
 EXPOSURE = 10.0  # for each m³ that pumps which cannot be stopped might lack
 _EXEMPT_RESERVE = 0.01
 _REFILL_TIME = 3 * 3600.0
-_QUARTER = 900.0
 
 
 class Stakes:
@@ -43,7 +43,7 @@ class Stakes:
 
     def for_level(self, step: int, backlog: Array, severity: float, margin: float) -> Array:
         """For ending a step here. No sum is more than `severity` times the worth of the water."""
-        reserve = min(RESERVE, severity) * self.seconds[step] / _QUARTER
+        reserve = min(RESERVE, severity) * self.seconds[step] / QUARTER
         below = _EXEMPT_RESERVE * (margin > 0) if self.exempt[step] else reserve
         stake = reserve * np.maximum(backlog - (self.high - margin), 0)
         stake += below * np.maximum(self.low + margin - backlog, 0)

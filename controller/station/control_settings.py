@@ -2,7 +2,7 @@
 
 import math
 
-from controller.control.settings import Settings, StagingRules, Target
+from controller.control.settings import HEAD_KINDS, LEVEL_KINDS, Settings, StagingRules, Target
 from controller.station.rated_curves import Notes
 from controller.station.schema import StagingSpec, StationSpec, TargetSpec
 from controller.station.timetable import scheduled_target
@@ -13,7 +13,7 @@ _TARGET = ("control", "target")
 
 def target_unit(spec: StationSpec, kind: str) -> float:
     units = spec.units.sizes()
-    return units.head if kind in ("pressure", "system_curve", "level", "schedule") else units.flow
+    return units.head if kind in HEAD_KINDS else units.flow
 
 
 def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> Settings:
@@ -80,7 +80,7 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
         raise EntryError(
             (*_TARGET, "value"), "the station has no setpoint signal. Give a number, or add one."
         )
-    if target.band is not None and kind not in ("level", "schedule"):
+    if target.band is not None and kind not in LEVEL_KINDS:
         raise EntryError((*_TARGET, "band"), "applies to a level or schedule target only. Remove it.")
 
     low, high, what = 0.0, math.inf, "a flow cannot be negative"
@@ -88,7 +88,7 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
     if kind == "pressure":
         low, what = -math.inf, "it is not below limits.max_discharge_head"
         high = math.inf if spec.limits.max_discharge_head is None else spec.limits.max_discharge_head - 1e-9
-    elif kind in ("level", "schedule"):
+    elif kind in LEVEL_KINDS:
         if spec.storage is None:
             raise EntryError(_TARGET, f"a {kind} target needs the storage section. Add it.")
         if f"{spec.storage.side}_level" in absent:

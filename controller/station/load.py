@@ -1,6 +1,7 @@
 """The one door through which a station file comes in."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +19,7 @@ from controller.station.rated_curves import Notes
 from controller.station.schema import StationSpec
 from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
 from controller.station.timetable import check_schedule
-from controller.station.validation import EntryError, validate
+from controller.station.validation import EntryError, likely, validate
 from controller.station.wiring import Wiring, build_wiring
 from controller.units import Units
 
@@ -35,6 +36,15 @@ class Station:
     spec: StationSpec
     document: Document
     notes: tuple[str, ...]  # things worth knowing that do not stop the file from being used
+
+    def places(self, names: Iterable[str]) -> list[int]:
+        """Of the pumps that a user has named."""
+        known = self.works.names
+        names = [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in known:
+                raise InputError(f"the station has no pump {name!r}. {likely(name, known)}")
+        return [known.index(name) for name in names]
 
 
 def read_station(path: Path) -> Station:

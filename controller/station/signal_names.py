@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from controller import units
+from controller.control.settings import HEAD_VALUE_KINDS
 from controller.station.document import Key
 from controller.station.schema import StationSpec
 from controller.station.validation import EntryError, likely
@@ -33,7 +34,7 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
     pump = pump if pump in spec.pumps else pump.removesuffix(".command")
     if quantity == "setpoint":
         kind = spec.control.target.kind if spec.control.target else "flow"
-        quantity = "discharge_head" if kind in ("pressure", "level", "schedule") else "flow"
+        quantity = "discharge_head" if kind in HEAD_VALUE_KINDS else "flow"
     if quantity == "flow":
         return units.FLOW, spec.units.flow
     if quantity == "power":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.control.settings import LEVEL_KINDS
 from controller.history.rows import Entry, target_quantity
 from controller.history.series import History, Numbers
 from controller.station.load import Station
@@ -20,7 +21,7 @@ MOST_EVENTS = 50
 def _actual(station: Station) -> str:
     """The column that the target is a target for."""
     target, storage = station.settings.target, station.works.storage
-    if target and storage and target.kind in ("level", "schedule"):
+    if target and storage and target.kind in LEVEL_KINDS:
         return f"{storage.side}_level"
     return "discharge_head" if target_quantity(station) == "head" else "flow"
 

@@ -10,13 +10,14 @@ from controller.history.series import open_history
 from controller.learning import recalibration
 from controller.learning.recalibration import Recalibration
 from controller.learning.review import review
-from controller.learning.versions import Versions, latest_findings
+from controller.learning.versions import Versions
 from tests.support.files import example, station_of, written
 from tests.support.in_process import pumpwright
 from tests.support.live_station import LiveStation, resident_mb
+from tests.support.mosquitto import wait_for
 from tests.support.ports import free_port
 from tests.support.trials import HOUR, scenario_of
-from tests.support.watched import Recorded, wait_for
+from tests.support.watched import Recorded
 
 
 def station(**changes):
@@ -75,7 +76,7 @@ def test_by_default_it_only_proposes(state, curves):
     verdict = reviewed(state, price=0.1)
     assert "corrects V1," in verdict and "only proposed" in verdict and "Wear costs most at V1" in verdict
     assert peak(in_force(state).station) == pytest.approx(NEW)
-    wear = {pump["name"]: pump["wear"] for pump in latest_findings(state)["pumps"]}
+    wear = {pump["name"]: pump["wear"] for pump in Versions(state).review().findings["pumps"]}
     assert [wear[name]["lasting_loss"] for name in ("V1", "V2")] == pytest.approx([4, 0], abs=0.2)
     assert "Lasting cost a year" in curves().out
 
@@ -140,7 +141,7 @@ def test_a_version_as_first_released_is_read(tmp_path):
 def test_a_fit_that_dies_is_only_news(state, monkeypatch):
     monkeypatch.setattr(recalibration, "_COMMAND", (sys.executable, "-c", "raise MemoryError"))
     with in_force(state, calibration={"every": 1}) as learning:
-        (news, *_) = wait_for(learning.news)
+        (news, *_) = wait_for(learning.news, 60)
     assert "not recalibrated" in news and "MemoryError" in news and not learning.superseded
 
 

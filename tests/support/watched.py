@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
@@ -23,14 +22,6 @@ def station_file(name):
 
 def shipped(name):
     return read_scenario(station_file(name), CONFIG / "scenarios" / f"{name}.yaml")
-
-
-def wait_for(condition, patience=60):
-    end = time.monotonic() + patience
-    while not (found := condition()):
-        assert time.monotonic() < end, "waited in vain"
-        time.sleep(0.02)
-    return found
 
 
 def fetch(url, path="/", method="GET", body=None, **headers):

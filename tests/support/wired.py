@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
@@ -14,6 +13,7 @@ from controller.control.snapshot import Command, PumpCommand
 from controller.field.station_link import open_field
 from simulator.serving import Served
 from tests.support.files import changed, example, station_of
+from tests.support.mosquitto import wait_for
 from tests.support.proxy import Proxy
 
 WAIT = 5.0  # for what should come at once, on a busy machine
@@ -90,11 +90,7 @@ def wired(data, served_as=None):
 
 
 def until(found, seconds=20.0):
-    deadline = time.monotonic() + seconds
-    while not (result := found()):
-        assert time.monotonic() < deadline, "the condition never came about"
-        time.sleep(0.005)
-    return result
+    return wait_for(found, seconds)
 
 
 def tool(name):

@@ -19,11 +19,12 @@ from tests.support.browser import SCREENS, layout_faults, resize, tab
 from tests.support.commissioned import brisk, live_site, process
 from tests.support.files import changed, example, station_of, written
 from tests.support.live_station import COMMAND
+from tests.support.mosquitto import wait_for
 from tests.support.parabolic import DRIVE, described, flow_at, speed_for, station
 from tests.support.ports import free_port
 from tests.support.reports import NOON
 from tests.support.shown import report_at
-from tests.support.watched import STATIONS, Recorded, fetch, served, shipped, wait_for
+from tests.support.watched import STATIONS, Recorded, fetch, served, shipped
 
 expect.set_options(timeout=60_000)
 AWKWARD = ["一号泵", "<img src=x onerror=alert(1)>", '</td>&amp; "{{7*7}}"', "W" * 64]
@@ -41,9 +42,9 @@ def test_a_shift_at_the_real_daemon(browser, tmp_path):
         file, url = written(tmp_path, live.at(data)), f"http://127.0.0.1:{port}/"
         log = tmp_path / "log"
         with process([*COMMAND, "run", file, "--state-dir", tmp_path / "state"], log) as daemon:
-            wait_for(lambda: live.site.plc.following and "page_not_served" in log.read_text())
+            wait_for(lambda: live.site.plc.following and "page_not_served" in log.read_text(), 60)
             squatter.close()
-            wait_for(lambda: "page_served" in log.read_text())
+            wait_for(lambda: "page_served" in log.read_text(), 60)
             with tab(browser, url) as page:
                 expect(page.locator("#charge")).to_have_text("● Pumpwright is in control")
                 expect(page.locator("#target")).to_contain_text("Target 13 000 m³/h")
@@ -167,7 +168,7 @@ def test_the_demo_prints_where_its_page_is(browser, tmp_path):
         demo = stack.enter_context(
             process([*COMMAND, "demo", "--duration", "600", "--json"], log := tmp_path / "log")
         )
-        url = wait_for(lambda: re.search(r"page: (http://127\.0\.0\.1:\d+/)", log.read_text()))[1]
+        url = wait_for(lambda: re.search(r"page: (http://127\.0\.0\.1:\d+/)", log.read_text()), 60)[1]
         with tab(browser, url) as page:
             expect(page.locator("#simulated")).to_be_visible()
             expect(page.locator("#saving")).to_contain_text("against a twin plant")

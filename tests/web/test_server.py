@@ -10,10 +10,11 @@ import pytest
 
 from controller.errors import InputError
 from controller.web import pace, server
+from tests.support.mosquitto import wait_for
 from tests.support.parabolic import DRIVE, station
 from tests.support.reports import NOON
 from tests.support.shown import report_at
-from tests.support.watched import fetch, served, wait_for
+from tests.support.watched import fetch, served
 
 ONE = station(DRIVE, web={"hosts": ["East.example.org"]})
 
@@ -115,7 +116,7 @@ def test_a_port_that_is_taken_is_tried_until_it_is_free(tmp_path, monkeypatch):
     with taken, served(ONE, tmp_path, f"127.0.0.1:{taken.getsockname()[1]}") as page:
         assert page.server.url is None
         taken.close()
-        assert fetch(wait_for(lambda: page.server.url)).status == 200
+        assert fetch(wait_for(lambda: page.server.url, 60)).status == 200
 
 
 def test_work_without_end_gets_its_share_of_the_time(monkeypatch):

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.calibration.meters import operation, station_heads
 from controller.calibration.record import Record, spread_over
-from controller.calibration.recorded_duty import _part_time, in_band
+from controller.calibration.recorded_duty import in_band, part_times
 from controller.hydraulics.curves import Array
 from controller.learning.calibrating import curves_of
 from controller.station.load import Station
@@ -86,11 +86,9 @@ def _charts(record: Record, joules: Array, volumes: Array) -> list[Chart]:
 
 def energy_use(station: Station, record: Record) -> Energy:
     models, system = curves_of(station)
-    pumps = zip(record.pumps, models, strict=True)
-    # In a row of means, a pump that started or stopped ran for a part of the row, at its usual speed.
-    parts = [(own, *_part_time(own.speeds, model.unit, record.interval())) for own, model in pumps]
-    record = replace(record, pumps=tuple(own._replace(speeds=speeds) for own, speeds, _ in parts))
-    shares = np.array([share for *_, share in parts])
+    running, shares = part_times(models, record)
+    pumps = zip(record.pumps, running, strict=True)
+    record = replace(record, pumps=tuple(own._replace(speeds=speeds) for own, speeds in pumps))
     heads, seconds = station_heads(models, record, system), record.seconds()
     modelled, uses = operation(models, record, heads) * shares, []
     sums, metered = np.zeros((2, len(record))), 0.0
