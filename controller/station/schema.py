@@ -161,7 +161,12 @@ class SystemSpec(Section):
     resistance: NotNegative
 
 
-class LimitsSpec(Section):
+class SupplyLimitsSpec(Section):
+    max_power: Positive | None = None
+    max_speed: Annotated[Number, Field(gt=0, le=1.5)] | None = None
+
+
+class LimitsSpec(SupplyLimitsSpec):
     min_running: Whole = 0
     max_running: Annotated[Whole, Field(ge=1)] | None = None
     max_drives: Whole | None = None
@@ -169,6 +174,7 @@ class LimitsSpec(Section):
     max_discharge_head: Number | None = None
     npsh_margin: Annotated[Number, Field(ge=1, le=5)] = 1.1
     atmospheric_head: Positive | None = None
+    on_generator: SupplyLimitsSpec | None = None
 
 
 TargetKind = Literal["flow", "pressure", "system_curve", "level", "efficiency", "max_flow", "schedule"]
@@ -185,8 +191,30 @@ class TargetSpec(Section):
     band: Positive | None = None
 
 
-def _resume_after(value: Any) -> float:
+def _duration_or_never(value: Any) -> float:
     return math.inf if value == "never" else duration(value)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+class SwitchLevelsSpec(Section):
+    stop: Number | None = None
+    start: Number | None = None
+    lag: Annotated[list[Number], BeforeValidator(_as_list), Field(max_length=MAX_PUMPS)] = []
+    override: Number | None = None
+
+
+class PumpDownSpec(Section):
+    every: Annotated[Duration, Field(ge=600)]
+    to: Number
+
+
+class SleepSpec(Section):
+    after: Annotated[float, BeforeValidator(_duration_or_never)] = 15.0
+    boost: Positive | None = None
+    wake: Positive | None = None
 
 
 class ControlSpec(Section):
@@ -195,15 +223,22 @@ class ControlSpec(Section):
     target: TargetSpec | None = None
     ramp: Annotated[Number, Field(gt=0, le=100)] | None = None
     stale_after: Duration | None = None
-    resume_after: Annotated[float, BeforeValidator(_resume_after)] = math.inf
+    resume_after: Annotated[float, BeforeValidator(_duration_or_never)] = math.inf
     start_timeout: Annotated[Duration, Field(gt=0)] = 120.0
     stop_timeout: Annotated[Duration, Field(gt=0)] = 120.0
+    response_time: Annotated[Duration, Field(gt=0, le=3600)] | None = None
+    flow_lag: Annotated[Duration, Field(le=1800)] | None = None
+    levels: SwitchLevelsSpec | None = None
+    longest_rest: Annotated[Duration, Field(ge=60)] | None = None
+    pump_down: PumpDownSpec | None = None
+    sleep: SleepSpec | None = None
 
 
 class StagingSpec(Section):
     min_run: Duration = 0.0
     min_off: Duration = 0.0
     start_gap: Duration = 0.0
+    restart_after: Duration | None = None
     starts_per_hour: Annotated[Whole, Field(ge=1)] | None = None
     switch_after: Duration = 300.0
     min_saving: Annotated[Number, Field(ge=0, le=50)] = 0.5
