@@ -8,11 +8,11 @@ from typing import Literal
 from controller.errors import InputError
 from controller.layout import PUMP_FLAGS, READINGS
 from controller.station.document import read_document
-from controller.station.links_schema import DeviceSpec, SignalEntry
-from controller.station.schema import StationSpec
+from controller.station.schema.links import DeviceSpec, SignalEntry
+from controller.station.schema.station import StationSpec
+from controller.station.schema.values import Section
 from controller.station.signal_names import PUMP_READINGS, pump_signals, require_known
 from controller.station.validation import EntryError, validate
-from controller.station.values import Section
 from controller.station.wiring import Signal, build_signal, overlap
 
 # The other flags are the PLC's own conclusions.

@@ -12,7 +12,7 @@ from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import SimData, SimDevice
 
 from controller.station.addresses import BIT_TABLES
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 from simulator.memory import Memory
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)

@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from controller.station.values import Duration, NotNegative, Number, Pair, Positive, Section, Whole, number
+from controller.station.schema.values import (
+    Duration,
+    NotNegative,
+    Number,
+    Pair,
+    Positive,
+    Section,
+    Whole,
+    number,
+)
 
 PumpFault = Literal["trip", "fail_to_start", "fail_to_stop", "speed_stuck", "hand"]
 SignalFault = Literal["stuck", "nan", "bad", "out_of_range"]

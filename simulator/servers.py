@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from controller.errors import InputError, PumpwrightError
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 from simulator.memory import Memory
 
 LOOPBACK = "127.0.0.1"

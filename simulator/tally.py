@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from controller.station.schema import StagingSpec
+from controller.station.schema.station import StagingSpec
 from simulator.plc.starters import Switching
 from simulator.site import Site
 

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from controller.cli.output import AsJson, cell, console, print_json, table
 from controller.errors import InputError, PumpwrightError
-from controller.station.telemetry_schema import LoginSpec, broker_url
+from controller.station.schema.telemetry import LoginSpec, broker_url
 from controller.telemetry.logins import read_broker
 from controller.telemetry.watch import Watch
 from controller.units import figure

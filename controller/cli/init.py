@@ -14,9 +14,9 @@ from controller.cli.output import AsJson, print_json
 from controller.errors import InputError
 from controller.station.document import parse_document
 from controller.station.load import build_station
-from controller.station.schema import station_id
+from controller.station.schema.station import station_id
+from controller.station.schema.values import number, one_of, whole
 from controller.station.starter import DataSheet, starter_text
-from controller.station.values import number, one_of, whole
 
 
 class Question(NamedTuple):

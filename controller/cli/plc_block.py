@@ -14,7 +14,7 @@ from controller.plc_source.design import USUAL_COMMAND, USUAL_STATUS, design_of
 from controller.plc_source.registers import register_table, registers
 from controller.plc_source.source import scl, structured_text
 from controller.station.load import read_station
-from controller.station.values import duration
+from controller.station.schema.values import duration
 
 
 def plc_block(

@@ -9,7 +9,7 @@ from rich.progress import Progress
 from controller.cli.outcome import clock_face, print_outcome
 from controller.cli.output import AsJson, StationFile, console, print_json
 from controller.errors import InputError
-from controller.station.values import duration as parse_duration
+from controller.station.schema.values import duration as parse_duration
 
 _STRIDE = 600.0  # simulated seconds between moves of the progress bar
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from controller.field.link import Link, WritingLink
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 
 if TYPE_CHECKING:
     from controller.field.modbus import Line

@@ -16,7 +16,7 @@ from pymodbus.pdu import ModbusPDU
 
 from controller.field.link import LinkError, Piece, Refusal, discard_on_close, hung_up, silent, unreachable
 from controller.station.addresses import BIT_TABLES, Address
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 

@@ -26,7 +26,7 @@ from controller.field.link import (
     unreachable,
 )
 from controller.station.addresses import Address
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 
 logging.getLogger("snap7").setLevel(logging.CRITICAL + 1)
 

@@ -15,7 +15,7 @@ from controller.scheduling.replanner import Answer, Day, Request
 from controller.scheduling.search import Course, Search
 from controller.scheduling.series import HOUR, Series
 from controller.station.load import Station
-from controller.station.schedule_schema import ScheduleSpec
+from controller.station.schema.schedule import ScheduleSpec
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
 from controller.units import KILOWATT_HOUR
 

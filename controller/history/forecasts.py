@@ -15,8 +15,8 @@ from controller.history.timed import Timed, read_timed
 from controller.hydraulics.curves import Array
 from controller.scheduling.problem import Indices
 from controller.scheduling.series import Series
-from controller.station.links_schema import HistorySpec
 from controller.station.load import Station
+from controller.station.schema.links import HistorySpec
 from controller.station.timetable import zone_name
 
 MOST_STEPS = 1500

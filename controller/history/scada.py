@@ -11,8 +11,8 @@ from controller.history.cells import header_unit, named_unit
 from controller.history.moments import Times
 from controller.history.tables import Progress, Table
 from controller.history.timed import Timed, read_timed
-from controller.station.links_schema import ColumnSpec, HistorySpec
 from controller.station.load import Station
+from controller.station.schema.links import ColumnSpec, HistorySpec
 from controller.station.signal_names import conversion, unit_sizes
 from controller.station.timetable import zone_name
 from controller.station.validation import EntryError

@@ -23,7 +23,7 @@ from controller.history.tables import (
     read_table,
 )
 from controller.hydraulics.curves import Array
-from controller.station.links_schema import HistorySpec
+from controller.station.schema.links import HistorySpec
 from controller.station.validation import likely
 
 _TIME = (

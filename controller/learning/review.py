@@ -25,9 +25,9 @@ from controller.hydraulics.waterworks import System
 from controller.learning.calibrating import FITTED_SHARE, Calibration, calibrate, curves_of
 from controller.learning.findings import calibration_record, hard_to_tell_apart, pump_wear
 from controller.learning.versions import Review, Version, Versions, basis_of
-from controller.station.calibration_schema import CalibrationSpec
 from controller.station.document import Document
 from controller.station.load import Station, build_station
+from controller.station.schema.calibration import CalibrationSpec
 
 # A new version has to cut the mean error by this share of it, and by this share of the reading.
 _GAIN, _LEAST_GAIN = 0.1, 0.001

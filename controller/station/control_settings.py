@@ -4,7 +4,7 @@ import math
 
 from controller.control.settings import HEAD_KINDS, LEVEL_KINDS, Settings, StagingRules, Target
 from controller.station.rated_curves import Notes
-from controller.station.schema import StagingSpec, StationSpec, TargetSpec
+from controller.station.schema.station import StagingSpec, StationSpec, TargetSpec
 from controller.station.timetable import scheduled_target
 from controller.station.validation import EntryError
 

@@ -15,8 +15,8 @@ from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import System
 from controller.station.load import Station
 from controller.station.rated_curves import curve_of
-from controller.station.schema import CurveSpec, CurvesSpec, ModelSpec
-from controller.station.values import number
+from controller.station.schema.station import CurveSpec, CurvesSpec, ModelSpec
+from controller.station.schema.values import number
 from controller.units import SPECIFIC_WEIGHT, Units
 
 Entry = dict[str, Any]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.station.document import Key
-from controller.station.schema import ModelSpec, StationSpec
+from controller.station.schema.station import ModelSpec, StationSpec
 
 Note = tuple[Key, str]
 

@@ -12,13 +12,13 @@ from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
 from controller.layout import READINGS
 from controller.station.control_settings import build_settings
 from controller.station.document import Document, read_document
-from controller.station.doubts import doubts
 from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
-from controller.station.schema import StationSpec
+from controller.station.schema.station import StationSpec
 from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
 from controller.station.timetable import check_schedule
+from controller.station.unit_checks import doubts
 from controller.station.validation import EntryError, likely, validate
 from controller.station.wiring import Wiring, build_wiring
 from controller.units import Units

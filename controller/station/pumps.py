@@ -9,7 +9,7 @@ from controller.hydraulics.surface_unit import TERMS, Surface, SurfaceModel, Sur
 from controller.hydraulics.waterworks import Pump, Unit
 from controller.station.document import Key
 from controller.station.rated_curves import Notes, check_percentage, curve_of, rated_curve
-from controller.station.schema import CurveSpec, CurvesSpec, ModelSpec, PumpSpec, StationSpec
+from controller.station.schema.station import CurveSpec, CurvesSpec, ModelSpec, PumpSpec, StationSpec
 from controller.station.validation import EntryError, likely
 from controller.units import SPECIFIC_WEIGHT, Units
 

@@ -14,7 +14,7 @@ from controller.hydraulics.curves import (
     through_points,
 )
 from controller.station.document import Key
-from controller.station.schema import BandSpec, CurveSpec, CurvesSpec
+from controller.station.schema.station import BandSpec, CurveSpec, CurvesSpec
 from controller.station.validation import EntryError
 from controller.units import SPECIFIC_WEIGHT, Units, figure
 

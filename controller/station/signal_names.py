@@ -6,7 +6,7 @@ from typing import NamedTuple
 from controller import units
 from controller.control.settings import HEAD_VALUE_KINDS
 from controller.station.document import Key
-from controller.station.schema import StationSpec
+from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError, likely
 
 PUMP_READINGS = ("speed", "blade", "flow", "power")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.errors import InputError
-from controller.station.schema import MAX_PUMPS
+from controller.station.schema.station import MAX_PUMPS
 from controller.units import SPECIFIC_WEIGHT, Units
 
 _SHARES = (0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3)  # of the duty flow: where the curves get their points

@@ -12,8 +12,8 @@ from controller.control.settings import Settings, Target
 from controller.hydraulics.curves import Array, Span
 from controller.scheduling.problem import Indices, Rules
 from controller.scheduling.series import DAY, NO_SERIES, Series
-from controller.station.schedule_schema import EmptyingSpec, PeriodSpec, ScheduleSpec, TariffSpec, Weekday
-from controller.station.schema import StationSpec
+from controller.station.schema.schedule import EmptyingSpec, PeriodSpec, ScheduleSpec, TariffSpec, Weekday
+from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError
 
 _USUAL_RESERVE, _LEAST_RESERVE = 0.05, 0.00999  # of the range of levels, at each end

@@ -9,8 +9,8 @@ from controller.hydraulics.curves import Span
 from controller.layout import COMMAND, PUMP_FLAGS, READINGS, STATUS
 from controller.station.addresses import REGISTER_TABLES, Address, parse_modbus, parse_s7
 from controller.station.document import Key
-from controller.station.links_schema import SignalSpec
-from controller.station.schema import StationSpec
+from controller.station.schema.links import SignalSpec
+from controller.station.schema.station import StationSpec
 from controller.station.signal_names import PUMP_READINGS, Conversion, conversion, pump_signals, require_known
 from controller.station.validation import EntryError, likely
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from controller.errors import InputError
 from controller.station.load import Station
-from controller.station.telemetry_schema import LoginSpec
+from controller.station.schema.telemetry import LoginSpec
 from controller.text import read_bytes, unicode_text
 
 _LARGEST = 4 * 2**20

@@ -9,7 +9,7 @@ from controller.control.snapshot import Orders
 from controller.history.database import DamageError, StoreError, set_aside
 from controller.history.rows import target_quantity
 from controller.station.load import Station
-from controller.station.telemetry_schema import RemoteSpec
+from controller.station.schema.telemetry import RemoteSpec
 from controller.telemetry.commands import RefusalError, Request, decode, labels, read_request, sender_of
 from controller.telemetry.connection import Incoming
 from controller.telemetry.orders_file import Answer, Standing, read_orders, write_orders

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.station.schema import BandSpec, CurveSpec, CurvesSpec, ModelSpec, PumpSpec
+from controller.station.schema.station import BandSpec, CurveSpec, CurvesSpec, ModelSpec, PumpSpec
 from controller.units import SPECIFIC_WEIGHT, Units
 from simulator.scenario_schema import WearSpec
 

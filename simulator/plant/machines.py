@@ -2,7 +2,7 @@
 
 import math
 
-from controller.station.schema import StationSpec
+from controller.station.schema.station import StationSpec
 from simulator.plant.impellers import CurveImpeller, Impeller, SurfaceImpeller
 from simulator.scenario_schema import PlantSpec
 

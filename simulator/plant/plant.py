@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from controller.station.schema import StationSpec
+from controller.station.schema.station import StationSpec
 from simulator.plant.machines import Machine
 from simulator.plant.pipework import Basin, Pipework, Waterway
 from simulator.plant.profiles import Profile

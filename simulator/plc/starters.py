@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.station.schema import StagingSpec, StationSpec
+from controller.station.schema.station import StagingSpec, StationSpec
 from simulator.plant.machines import Machine
 
 

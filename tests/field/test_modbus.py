@@ -14,7 +14,7 @@ from controller.field.link import LinkError
 from controller.field.read_plan import ReadPlan
 from controller.field.station_link import open_field
 from controller.station.addresses import parse_modbus
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 from simulator.serving import Served
 from tests.support.files import changed, station_of
 from tests.support.wired import WAIT, block_station, command_of, serial_line, status_of, until, wired

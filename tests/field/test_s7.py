@@ -10,7 +10,7 @@ from controller.field.read_plan import ReadPlan
 from controller.field.s7 import S7WritingLink
 from controller.field.station_link import open_field
 from controller.station.addresses import Address, parse_s7
-from controller.station.links_schema import DeviceSpec
+from controller.station.schema.links import DeviceSpec
 from tests.support.c_snap7 import CServer
 from tests.support.files import station_of
 from tests.support.proxy import Proxy

@@ -13,7 +13,7 @@ from controller.errors import InputError
 from controller.history import sheets, tables
 from controller.history.scada import read_signals
 from controller.history.timed import read_timed
-from controller.station.links_schema import HistorySpec
+from controller.station.schema.links import HistorySpec
 from tests.support.files import offline_m, reference_file, station_of
 
 HEADER = ["time", "suction_level", "flow", "V1.speed"]

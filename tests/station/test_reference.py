@@ -7,8 +7,9 @@ import pytest
 import yaml
 from pydantic import BaseModel
 
-from controller.station import links_schema, schema
-from controller.station.values import duration
+from controller.station.schema import links as links_schema
+from controller.station.schema import station as schema
+from controller.station.schema.values import duration
 from tests.support.files import ROOT, station_of
 
 PAGES = {

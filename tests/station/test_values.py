@@ -1,6 +1,6 @@
 import pytest
 
-from controller.station.values import duration, number, one_of
+from controller.station.schema.values import duration, number, one_of
 from controller.units import FLOW
 
 

@@ -3,7 +3,7 @@ import re
 
 import yaml
 
-from controller.station.telemetry_schema import MqttSpec, RecordSpec, RemoteSpec
+from controller.station.schema.telemetry import MqttSpec, RecordSpec, RemoteSpec
 from tests.support.files import ROOT
 from tests.support.reporting import validator
 from tests.support.reports import station_with

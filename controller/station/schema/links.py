@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.values import Duration, Number, Pair, Range, Section, Whole, number
+from controller.station.schema.values import Duration, Number, Pair, Range, Section, Whole, number
 
 _KEYS = {
     "s7": {"host", "port", "rack", "slot", "family", "local_tsap", "remote_tsap", "connection"},

@@ -7,7 +7,7 @@ from controller.control.believable import shut_off_head
 from controller.hydraulics.curve_unit import CurveUnit
 from controller.hydraulics.waterworks import Waterworks
 from controller.station.idle_keys import Note
-from controller.station.schema import StationSpec
+from controller.station.schema.station import StationSpec
 from controller.units import SPECIFIC_WEIGHT
 
 _DEEP_WELL = 10.0  # m that the suction level may stand above its minimum, where no storage tells

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from controller.station.values import Duration, NotNegative, Number, Section
+from controller.station.schema.values import Duration, NotNegative, Number, Section
 
 _DAY = 86400.0
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.links_schema import Zone
-from controller.station.telemetry_schema import Line
-from controller.station.values import Duration, NotNegative, Number, Positive, Section, Whole
+from controller.station.schema.links import Zone
+from controller.station.schema.telemetry import Line
+from controller.station.schema.values import Duration, NotNegative, Number, Positive, Section, Whole
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WHOLE_DAY = (0, 1440)

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
-from controller.station.calibration_schema import CalibrationSpec
-from controller.station.links_schema import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
-from controller.station.schedule_schema import ScheduleSpec, TariffSpec
-from controller.station.telemetry_schema import MqttSpec, RecordSpec
-from controller.station.values import (
+from controller.station.schema.calibration import CalibrationSpec
+from controller.station.schema.links import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
+from controller.station.schema.schedule import ScheduleSpec, TariffSpec
+from controller.station.schema.telemetry import MqttSpec, RecordSpec
+from controller.station.schema.values import (
     Duration,
     Name,
     NotNegative,

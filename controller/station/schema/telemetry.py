@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.values import Duration, Positive, Section
+from controller.station.schema.values import Duration, Positive, Section
 
 
 def broker_url(url: str) -> str:
