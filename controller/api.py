@@ -18,8 +18,8 @@ from controller.dispatch.reasons import reason, reason_on_curve
 from controller.errors import InputError
 from controller.hydraulics.waterworks import Setting, SystemCurve, settled_head
 from controller.station.load import Station, read_station
-from controller.station.results import chain_record, plan_record, points_record
 from controller.station.validation import likely
+from controller.studies.plan_results import chain_record, plan_record, points_record
 
 __all__ = ["InputError", "load_station", "plan", "predict"]
 

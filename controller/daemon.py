@@ -13,8 +13,8 @@ from controller.control.report import Event, Report
 from controller.errors import InputError
 from controller.field.station_link import open_field
 from controller.foresight.foresight import Foresight
-from controller.history.state_file import StateFile
 from controller.station.load import Station
+from controller.store.state_file import StateFile
 from controller.telemetry.reporter import Reporter, check_secrets
 from controller.web.page import Page
 

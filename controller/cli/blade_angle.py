@@ -9,10 +9,10 @@ from controller import api, units
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.dispatch.blade_angle import Season, Spell, best_season, season_at
 from controller.errors import InputError
-from controller.history.cells import quantities
-from controller.history.tables import read_table
 from controller.station.load import Station
-from controller.station.results import Record
+from controller.studies.plan_results import Record
+from controller.tables.cells import quantities
+from controller.tables.reader import read_table
 
 
 def blade_angle(

@@ -12,7 +12,7 @@ from controller.cli.new_files import replaceable, write_result
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.cli.stages import stages
 from controller.errors import InputError
-from controller.station.results import Record
+from controller.studies.plan_results import Record
 from controller.units import figure
 
 HistoryPath = Annotated[
@@ -47,10 +47,10 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Correct the pumps' curves and the system curve from a record, and show each pump's wear."""
-    from controller.history.operation import read_operation
-    from controller.learning import calibrating
-    from controller.learning.findings import calibration_record
     from controller.station.rewrite import rewritten
+    from controller.studies import calibrating
+    from controller.studies.calibration_results import calibration_record
+    from controller.studies.operation import read_operation
 
     station = api.load_station(station_file)
     check_price(price)

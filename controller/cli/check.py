@@ -8,7 +8,7 @@ from rich.table import Table
 
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.station.load import Station, read_station
-from controller.station.summary import Record, station_summary
+from controller.studies.station_summary import Record, station_summary
 from controller.units import figure
 
 

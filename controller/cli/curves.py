@@ -11,7 +11,7 @@ from controller.cli.calibrate import print_wear
 from controller.cli.new_files import write_new
 from controller.cli.output import AsJson, StationFile, console, print_json, table
 from controller.errors import InputError
-from controller.station.results import Record
+from controller.studies.plan_results import Record
 
 
 def curves(
@@ -30,9 +30,9 @@ def curves(
     as_json: AsJson = False,
 ) -> None:
     """List the curves that the daemon has learned and each pump's wear; adopt a version, or roll back."""
-    from controller.learning.versions import Versions
     from controller.service import usual_state_dir
     from controller.station.rewrite import rewritten
+    from controller.store.curve_versions import Versions
 
     filed = api.load_station(station_file)
     state_dir = state_dir or usual_state_dir(filed.name)

@@ -14,10 +14,10 @@ import typer
 
 from controller.cli.output import StationFile
 from controller.errors import InputError, PumpwrightError
-from controller.history.export import write_cycles, write_events, write_periods
-from controller.history.record import PERIODS
-from controller.history.series import DAY, open_history
 from controller.station.load import read_station
+from controller.store.export import write_cycles, write_events, write_periods
+from controller.store.history_reader import DAY, open_history
+from controller.store.history_writer import PERIODS
 
 
 class Rows(StrEnum):

@@ -8,10 +8,10 @@ import typer
 from controller import api, units
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table, with_progress
 from controller.errors import InputError
-from controller.history.cells import quantities
-from controller.history.tables import read_table
 from controller.station.load import Station
-from controller.station.results import Record
+from controller.studies.plan_results import Record
+from controller.tables.cells import quantities
+from controller.tables.reader import read_table
 from controller.units import figure
 
 Number = float | None

@@ -10,10 +10,10 @@ from controller import api
 from controller.cli.output import AsJson, StationFile, print_json, with_progress
 from controller.cli.plan import print_rows
 from controller.errors import InputError
-from controller.history.scada import read_export
 from controller.station.load import Station
-from controller.station.results import Record
 from controller.station.signal_names import pump_signals
+from controller.studies.plan_results import Record
+from controller.tables.scada import read_export
 
 # A stopped drive's reading wanders a little either side of zero.
 _STOPPED = 0.01

@@ -9,7 +9,7 @@ from controller.cli.calibrate import HistoryPath, LastDays, Price, check_price
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.cli.stages import stages
 from controller.errors import InputError
-from controller.station.results import Record
+from controller.studies.plan_results import Record
 
 
 def replay(
@@ -24,10 +24,10 @@ def replay(
 ) -> None:
     """Work out what the recorded duty would have cost under the controller."""
     from controller.calibration.meters import meters_of
-    from controller.history.operation import read_operation
-    from controller.learning.calibrating import calibrate
-    from controller.learning.money import tariff_of
-    from controller.learning.saving import replayed_as_filed, replayed_saving
+    from controller.studies.calibrating import calibrate
+    from controller.studies.money import tariff_of
+    from controller.studies.operation import read_operation
+    from controller.studies.saving import replayed_as_filed, replayed_saving
 
     station = api.load_station(station_file)
     check_price(price)

@@ -11,15 +11,15 @@ import typer
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
 from controller.cli.plan import pump_names, running
 from controller.errors import InputError
-from controller.history.forecasts import Forecast, beside_station, load_name, read_forecast, read_prices
 from controller.hydraulics.curves import Array
 from controller.scheduling.problem import Outlook, Setup, Start
 from controller.scheduling.schedule import make_schedule
 from controller.scheduling.series import NO_SERIES, Series
 from controller.station.load import Station, read_station
-from controller.station.results import Record
-from controller.station.schedule_results import schedule_records
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
+from controller.studies.plan_results import Record
+from controller.studies.schedule_results import schedule_records
+from controller.tables.forecasts import Forecast, beside_station, load_name, read_forecast, read_prices
 from controller.units import KILOWATT_HOUR, figure
 
 

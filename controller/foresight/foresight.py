@@ -13,13 +13,13 @@ from controller.control.report import Event, Report
 from controller.control.snapshot import Orders
 from controller.errors import PumpwrightError
 from controller.foresight.maker import ScheduleMaker
-from controller.history.record import FILE
-from controller.history.series import open_history
 from controller.scheduling.loads import DAYS_KEPT, LoadLog
 from controller.scheduling.problem import Store
 from controller.scheduling.replanner import Answer, Replanner, Request
 from controller.scheduling.series import DAY
 from controller.station.load import Station
+from controller.store.history_reader import open_history
+from controller.store.history_writer import FILE
 
 _MESSAGES_HELD = 16
 log = structlog.get_logger()

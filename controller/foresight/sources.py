@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.errors import PumpwrightError
-from controller.history.forecasts import beside_station, read_loads, read_prices
-from controller.history.price_file import PriceFile, prices_of_message
 from controller.scheduling.series import NO_SERIES, Series
 from controller.station.load import Station
+from controller.store.price_file import PriceFile, prices_of_message
+from controller.tables.forecasts import beside_station, read_loads, read_prices
 
 _LARGEST_FILE = 4 * 2**20  # some years of quarter-hours; the daemon's memory is small
 

@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import PumpwrightError
-from controller.learning.versions import Versions
 from controller.station.load import Station
+from controller.store.curve_versions import Versions
 
 _LOOK_EVERY = 1.0
 _FIRST_AFTER = 86400.0

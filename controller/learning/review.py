@@ -19,15 +19,15 @@ from controller.calibration.record import Record, spread_over
 from controller.calibration.scores import Comparison
 from controller.calibration.steady import Fate
 from controller.errors import InputError, PumpwrightError
-from controller.history.operation import read_operation
-from controller.history.series import DAY
 from controller.hydraulics.waterworks import System
-from controller.learning.calibrating import FITTED_SHARE, Calibration, calibrate, curves_of
-from controller.learning.findings import calibration_record, hard_to_tell_apart, pump_wear
-from controller.learning.versions import Review, Version, Versions, basis_of
 from controller.station.document import Document
 from controller.station.load import Station, build_station
 from controller.station.schema.calibration import CalibrationSpec
+from controller.store.curve_versions import Review, Version, Versions, basis_of
+from controller.store.history_reader import DAY
+from controller.studies.calibrating import FITTED_SHARE, Calibration, calibrate, curves_of
+from controller.studies.calibration_results import calibration_record, hard_to_tell_apart, pump_wear
+from controller.studies.operation import read_operation
 
 # A new version has to cut the mean error by this share of it, and by this share of the reading.
 _GAIN, _LEAST_GAIN = 0.1, 0.001

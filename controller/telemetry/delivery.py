@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 
-from controller.history.outbox import Message, Outbox
+from controller.store.outbox import Message, Outbox
 from controller.telemetry.connection import Connection, LinkError
 
 _RETRY_REFUSED = 10.0

@@ -8,9 +8,9 @@ from typing import Any
 from controller.control.report import PumpReport, Report
 from controller.control.snapshot import ABSENT, Reading
 from controller.dispatch.plan import Plan
-from controller.history.rows import STATION_READINGS, Entry, setpoint_quantity, target_quantity
 from controller.station.load import Station
-from controller.station.results import plan_record
+from controller.store.rows import STATION_READINGS, Entry, setpoint_quantity, target_quantity
+from controller.studies.plan_results import plan_record
 from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
 
 VERSION = 1

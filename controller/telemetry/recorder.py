@@ -12,20 +12,20 @@ from typing import Any, NamedTuple
 import structlog
 
 from controller.control.report import Report
-from controller.history import outbox, record
-from controller.history.database import MEGABYTE
-from controller.history.outbox import Draft
-from controller.history.rows import LAST_TIME, Entry, RowMaker
 from controller.station.load import Station
-from controller.telemetry import orders_file
+from controller.store import history_writer as record
+from controller.store import orders_file, outbox
+from controller.store.database import MEGABYTE
+from controller.store.disk_faults import Troubles
+from controller.store.orders_file import Answer
+from controller.store.outbox import Draft
+from controller.store.recovery import HistoryStore, OutboxStore
+from controller.store.rows import LAST_TIME, Entry, RowMaker
 from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
 from controller.telemetry.connection import Incoming
 from controller.telemetry.logins import station_brokers
-from controller.telemetry.orders_file import Answer
 from controller.telemetry.payloads import TelemetryWriter, event_body, message_body
 from controller.telemetry.remote import Remote
-from controller.telemetry.stores import HistoryStore, OutboxStore
-from controller.telemetry.troubles import Troubles
 from controller.telemetry.uplink import Uplink
 
 QUEUE_LIMIT = 1000

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from controller.control.snapshot import Orders
-from controller.history.database import DamageError, StoreError, set_aside
-from controller.history.rows import target_quantity
 from controller.station.load import Station
 from controller.station.schema.telemetry import RemoteSpec
+from controller.store.database import DamageError, StoreError, set_aside
+from controller.store.disk_faults import Troubles
+from controller.store.orders_file import Answer, Standing, read_orders, write_orders
+from controller.store.rows import target_quantity
 from controller.telemetry.commands import RefusalError, Request, decode, labels, read_request, sender_of
 from controller.telemetry.connection import Incoming
-from controller.telemetry.orders_file import Answer, Standing, read_orders, write_orders
 from controller.telemetry.payloads import iso_time
-from controller.telemetry.troubles import Troubles
 
 LONGEST_LIFE = 3600.0
 # Expired ids are kept for a while too, in case the clock is set back.

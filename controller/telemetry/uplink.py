@@ -10,8 +10,8 @@ from contextlib import suppress
 
 import structlog
 
-from controller.history.outbox import Outbox
 from controller.station.load import Station
+from controller.store.outbox import Outbox
 from controller.telemetry.connection import Connection, Greeting, Incoming, LinkError, connect
 from controller.telemetry.delivery import Delivery
 from controller.telemetry.logins import Broker

@@ -11,7 +11,7 @@ from typing import Any
 import structlog
 
 from controller.errors import PumpwrightError
-from controller.history.series import History, open_history
+from controller.store.history_reader import History, open_history
 from controller.web.pace import Pace
 
 CORE_SHARE = 0.05

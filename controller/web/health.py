@@ -7,7 +7,7 @@ from typing import Any
 from controller.control.report import Report
 from controller.errors import PumpwrightError
 from controller.hydraulics.waterworks import Waterworks
-from controller.learning.versions import Versions
+from controller.store.curve_versions import Versions
 from controller.telemetry.payloads import iso_time
 from controller.web.saving import steady_points
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from time import monotonic
 
 from controller.control.report import Report
-from controller.history.series import History
 from controller.scheduling.replanner import Answer
 from controller.station.load import Station
+from controller.store.history_reader import History
 from controller.telemetry.payloads import VERSION
 from controller.web import metrics
 from controller.web.archive import Archive

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from controller.control.settings import LEVEL_KINDS
-from controller.history.rows import Entry, target_quantity
-from controller.history.series import History, Numbers
 from controller.station.load import Station
+from controller.store.history_reader import History, Numbers
+from controller.store.rows import Entry, target_quantity
 from controller.telemetry.payloads import iso_time
 from controller.units import KILOWATT_HOUR
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import paho.mqtt.client as paho
 
-from controller.history.outbox import FILE, Draft, Outbox
+from controller.store.outbox import FILE, Draft, Outbox
 from controller.telemetry.payloads import TelemetryWriter
 from tests.support.files import station_of
 from tests.support.live_station import LiveStation, cpu_seconds, resident_mb

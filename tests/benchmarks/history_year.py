@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 from rich.progress import track
 
-from controller.history.database import MEGABYTE
-from controller.history.export import write_cycles, write_periods
-from controller.history.record import FILE, Record
-from controller.history.rows import Entry, Row, RowMaker
-from controller.history.series import DAY, open_history
+from controller.store.database import MEGABYTE
+from controller.store.export import write_cycles, write_periods
+from controller.store.history_reader import DAY, open_history
+from controller.store.history_writer import FILE, Record
+from controller.store.rows import Entry, Row, RowMaker
 from tests.support.files import station_of
 from tests.support.reports import NOON, eight_pumps, noisy_report
 

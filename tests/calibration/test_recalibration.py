@@ -6,11 +6,11 @@ import sys
 import pytest
 import yaml
 
-from controller.history.series import open_history
 from controller.learning import recalibration
 from controller.learning.recalibration import Recalibration
 from controller.learning.review import review
-from controller.learning.versions import Versions
+from controller.store.curve_versions import Versions
+from controller.store.history_reader import open_history
 from tests.support.files import example, station_of, written
 from tests.support.in_process import pumpwright
 from tests.support.live_station import LiveStation, resident_mb

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from controller.errors import InputError, PumpwrightError
-from controller.history.price_file import PriceFile, prices_of_message
 from controller.scheduling.loads import QUARTER, LoadLog, forecast
 from controller.scheduling.series import DAY, HOUR, NO_SERIES, Series
+from controller.store.price_file import PriceFile, prices_of_message
 from tests.support.scheduled_runs import price_message
 
 NOW = 20_000 * DAY

@@ -10,7 +10,7 @@ import pytest
 from controller.errors import InputError
 from controller.station.document import Document, parse_document, read_document
 from controller.station.load import build_station
-from controller.station.summary import station_summary
+from controller.studies.station_summary import station_summary
 from tests.support.files import ROOT
 
 TEXT = """\

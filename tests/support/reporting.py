@@ -9,7 +9,7 @@ from itertools import count
 
 from jsonschema import Draft202012Validator
 
-from controller.history.series import open_history
+from controller.store.history_reader import open_history
 from controller.telemetry.payloads import iso_time
 from controller.telemetry.reporter import Reporter
 from tests.support.mosquitto import Listener, wait_for

@@ -5,8 +5,8 @@ import json
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
-from controller.history.record import FILE, Record
-from controller.history.rows import Entry, RowMaker
+from controller.store.history_writer import FILE, Record
+from controller.store.rows import Entry, RowMaker
 from controller.web.page import Page
 from simulator.scenario import read_scenario
 from simulator.trial import Trial

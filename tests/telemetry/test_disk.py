@@ -10,7 +10,7 @@ from structlog.testing import capture_logs
 
 from controller.control.faults import FAULTS, Consequence
 from controller.control.report import Event
-from controller.history.series import open_history
+from controller.store.history_reader import open_history
 from tests.support.mosquitto import wait_for
 from tests.support.reporting import Cycling, command, stored_events, through
 from tests.support.reports import report_of, station_with
@@ -20,7 +20,7 @@ RULES = {"allow": ["set_service"]}
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
-    monkeypatch.setattr("controller.telemetry.stores.RETRY_AFTER", 0.1)
+    monkeypatch.setattr("controller.store.recovery.RETRY_AFTER", 0.1)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from controller.control.report import Event
-from controller.history import outbox
+from controller.store import outbox
 from controller.telemetry import recorder
 from controller.telemetry.payloads import iso_time
 from tests.support.files import station_of

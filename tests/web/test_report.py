@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pytest
 
-from controller.history.operation import read_operation
-from controller.learning.calibrating import calibrate
+from controller.studies.calibrating import calibrate
+from controller.studies.operation import read_operation
 from controller.web.report import duty_map, maps
 from controller.web.report.energy import energy_use
 from controller.web.report.measured import measured_pumps

@@ -6,8 +6,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.control.report import Alarm
 from controller.control.snapshot import BAD
-from controller.history.record import FILE, Record
-from controller.history.rows import Entry, RowMaker
+from controller.store.history_writer import FILE, Record
+from controller.store.rows import Entry, RowMaker
 from controller.web import outlines
 from controller.web import page as page_module
 from tests.support.files import example, station_of

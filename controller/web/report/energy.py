@@ -11,8 +11,8 @@ from controller.calibration.meters import operation, station_heads
 from controller.calibration.record import Record, spread_over
 from controller.calibration.recorded_duty import in_band, part_times
 from controller.hydraulics.curves import Array
-from controller.learning.calibrating import curves_of
 from controller.station.load import Station
+from controller.studies.calibrating import curves_of
 from controller.units import KILOWATT_HOUR
 from controller.web.report.measured import pump_readings
 from controller.web.report.plot import Axis, Chart, axis

@@ -12,7 +12,7 @@ from controller.calibration.steady import Fate
 from controller.hydraulics.curves import Array
 from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import Setting, Unit
-from controller.learning.calibrating import Calibration
+from controller.studies.calibrating import Calibration
 from controller.web.report.curves import EFFICIENCY, FLOW, HEAD, performance, tabled, titles
 from controller.web.report.plot import Chart, axis
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from controller.calibration.meters import meters_of
 from controller.calibration.record import Record
-from controller.learning.calibrating import calibrate
-from controller.learning.findings import Json, calibration_record, pump_wear
-from controller.learning.money import Tariff
-from controller.learning.saving import replayed_as_filed, replayed_saving
 from controller.station.load import Station
+from controller.studies.calibrating import calibrate
+from controller.studies.calibration_results import Json, calibration_record, pump_wear
+from controller.studies.money import Tariff
+from controller.studies.saving import replayed_as_filed, replayed_saving
 from controller.web.report.energy import Energy, energy_use, zone_of
 from controller.web.report.measured import Measured, measured_pumps
 

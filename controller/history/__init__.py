@@ -1,1 +1,0 @@
-"""What is kept on disk, and the tables that users bring."""

@@ -1,0 +1,1 @@
+"""Offline work on a station, and its results as users see them."""

@@ -1,0 +1,1 @@
+"""Files that users bring: SCADA exports, forecasts and prices, as CSV, TSV or xlsx."""

@@ -1,0 +1,70 @@
+"""A SCADA export as signals in SI, by the station file's `history` section."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.station.load import Station
+from controller.station.schema.links import ColumnSpec, HistorySpec
+from controller.station.signal_names import conversion, unit_sizes
+from controller.station.timetable import zone_name
+from controller.station.validation import EntryError
+from controller.tables.cells import header_unit, named_unit
+from controller.tables.reader import Progress, Table
+from controller.tables.timed import Timed, read_timed
+from controller.tables.timestamps import Times
+
+
+class Export(NamedTuple):
+    table: Table
+    times: Times
+    signals: dict[str, list[float]]  # NaN in a gap
+
+
+def read_export(station: Station, path: Path, signals: Collection[str]) -> Export:
+    """As `read_signals`, for use row by row."""
+    timed = read_signals(station, path, signals)
+    return Export(timed.table, timed.times, {name: values.tolist() for name, values in timed.values.items()})
+
+
+def read_signals(
+    station: Station, path: Path, signals: Collection[str], progress: Progress | None = None
+) -> Timed:
+    """Those of `signals` that the table has. One that is not mapped is looked for under its own name."""
+    history = station.spec.history or HistorySpec()
+    history = history.model_copy(update={"timezone": history.timezone or zone_name(station.spec)})
+    mapped = {name: history.columns.get(name) or ColumnSpec(column=name) for name in signals}
+    wanted = {name: given.column for name, given in mapped.items()}
+    required = [name for name in signals if name in history.columns]
+    timed = read_timed(path, wanted, required, history, progress=progress)
+    for name, values in timed.values.items():
+        if name.endswith(".running"):
+            continue
+        unit = _unit(station, timed.table, name, mapped[name])
+        try:
+            key = ("history", "columns", name)
+            factor, offset = conversion(key, station.spec, name, unit, mapped[name].elevation)
+        except EntryError as error:
+            raise InputError(station.document.say(error.key, str(error))) from None
+        values *= factor
+        values += offset
+        turning = values[values > 0.05] if name.endswith(".speed") else values[:0]
+        if len(turning) and (usual := float(np.median(turning))) > 1.5:
+            mend = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
+            header = timed.table.columns[name].header
+            raise InputError(f"{path}: {header}: {usual:.4g} times rated speed cannot be. {mend}")
+    return timed
+
+
+def _unit(station: Station, table: Table, name: str, given: ColumnSpec) -> str | None:
+    column, sizes = table.columns[name], unit_sizes(station.spec, name)[0]
+    if given.unit is None:
+        return header_unit(table, column, sizes)
+    stated, headed = named_unit(given.unit, sizes), named_unit(column.unit or "", sizes)
+    if stated and headed and sizes[stated] != sizes[headed]:
+        mend = f"is in {headed}, but history.columns.{name} says {stated}. Mend whichever is wrong."
+        raise InputError(f"{table.path}: {column.header}: {mend}")
+    return given.unit
