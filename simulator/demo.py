@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from controller.control.report import Report
-from controller.daemon import Daemon
+from controller.daemon.cycle import Daemon
 from controller.errors import PumpwrightError
 from controller.station.document import Document
 from controller.station.load import build_station

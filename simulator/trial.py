@@ -7,8 +7,8 @@ from functools import partial
 from controller.control.controller import Controller
 from controller.control.report import Report
 from controller.control.snapshot import BAD, Orders, Snapshot
+from controller.daemon.replanning.scheduler import Foresight
 from controller.field.block import BlockCodec, unread
-from controller.foresight.foresight import Foresight
 from controller.station.timetable import Timetable
 from simulator.scenario import Scenario
 from simulator.site import Site

@@ -30,7 +30,7 @@ def curves(
     as_json: AsJson = False,
 ) -> None:
     """List the curves that the daemon has learned and each pump's wear; adopt a version, or roll back."""
-    from controller.service import usual_state_dir
+    from controller.daemon.process import usual_state_dir
     from controller.station.rewrite import rewritten
     from controller.store.curve_versions import Versions
 

@@ -37,7 +37,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Watch the daemon run a simulated city supply station for a day, in about two minutes."""
-    from controller.service import Signals
+    from controller.daemon.process import Signals
     from simulator.demo import Demo
 
     if duration is not None and not duration > 0:

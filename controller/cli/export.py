@@ -40,7 +40,7 @@ def export(
     out: Annotated[Path | None, typer.Option(help="A new file, in place of standard output.")] = None,
 ) -> None:
     """Write the daemon's history as CSV. The daemon may be running."""
-    from controller.service import usual_state_dir
+    from controller.daemon.process import usual_state_dir
 
     station = read_station(station_file)
     state_dir = state_dir or usual_state_dir(station.name)

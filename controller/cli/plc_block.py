@@ -10,9 +10,9 @@ from controller import layout
 from controller.cli.new_files import write_new
 from controller.cli.output import AsJson, StationFile, print_json
 from controller.errors import InputError
-from controller.plc_source.design import USUAL_COMMAND, USUAL_STATUS, design_of
-from controller.plc_source.registers import register_table, registers
-from controller.plc_source.source import scl, structured_text
+from controller.field.plc.design import USUAL_COMMAND, USUAL_STATUS, design_of
+from controller.field.plc.registers import register_table, registers
+from controller.field.plc.source import scl, structured_text
 from controller.station.load import read_station
 from controller.station.schema.values import duration
 

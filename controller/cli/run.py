@@ -20,6 +20,6 @@ def run(
     ] = None,
 ) -> None:
     """Run the station until stopped. It only advises, unless the file says mode: control."""
-    from controller.service import serve
+    from controller.daemon.process import serve
 
     serve(station_file, state_dir)

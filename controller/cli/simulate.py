@@ -40,7 +40,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Serve a simulated plant and its PLC on the station file's ports, in real time."""
-    from controller.service import Signals
+    from controller.daemon.process import Signals
     from simulator.real_time import in_real_time
     from simulator.scenario import read_scenario
     from simulator.scenario_schema import DaemonFault
@@ -84,7 +84,7 @@ def simulate(
 
 
 def _plant_only(scenario: "Scenario", io_file: Path, duration: float, as_json: bool) -> None:
-    from controller.service import Signals
+    from controller.daemon.process import Signals
     from simulator.bench import Bench
     from simulator.io_list import read_io_list
 

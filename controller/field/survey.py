@@ -14,9 +14,9 @@ from controller.field.block import BlockCodec
 from controller.field.devices import Links
 from controller.field.diagnosis import real_problem, signal_problem
 from controller.field.link import Link, LinkError, Refusal
+from controller.field.range_checks import beyond_belief, misfit
 from controller.field.read_plan import ReadPlan, Values
 from controller.field.scaling import raw_of, reading_of
-from controller.field.sense import beyond_belief, misfit
 from controller.field.signals import overlaid
 from controller.station.addresses import Address, spell
 from controller.station.load import Station

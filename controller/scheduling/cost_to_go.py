@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.hydraulics.curves import Array
 from controller.scheduling.lineups import STRAYS, Lineups
-from controller.scheduling.stakes import STOPPAGE, STRAY, Stakes
+from controller.scheduling.penalties import STOPPAGE, STRAY, Stakes
 
 # Steeper sums would be smeared over the grid, and keep plans away from limits that they may touch.
 _SEVERITY = 3.0

@@ -13,9 +13,9 @@ from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, Waterworks, settled_head
 from controller.scheduling.cost_to_go import lower_bound
 from controller.scheduling.lineups import Lineups
+from controller.scheduling.penalties import Stakes
 from controller.scheduling.problem import Flags, Outlook, Rules, Setup, Start
 from controller.scheduling.search import Course, Search
-from controller.scheduling.stakes import Stakes
 
 _WIDTH = 500
 _INSIDE = 0.001  # of a span of flows: settling on the system curve must not carry a pump out of band

@@ -12,8 +12,8 @@ import numpy as np
 from controller.hydraulics.curves import Array
 from controller.scheduling.cost_to_go import CostToGo
 from controller.scheduling.lineups import STRAYS, Lineups
+from controller.scheduling.penalties import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Stakes
 from controller.scheduling.problem import Flags, Indices, Outlook, Rules, Start
-from controller.scheduling.stakes import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Stakes
 
 _TIMER_CLASSES = 4
 _JUMP_MARGIN = 0.995

@@ -32,7 +32,7 @@ CROWDS = {"page off": None, "one browser": (1, 0.5, 0), "40 busy, 20 stalled": (
 TIMED = """
 import json, sys, time
 from controller.cli.main import app
-from controller.daemon import Daemon
+from controller.daemon.cycle import Daemon
 
 cycle, took = Daemon.cycle, []
 def timed(daemon):

@@ -1,6 +1,6 @@
 """The daemon on an injected clock, through real sockets."""
 
-from controller.daemon import Daemon
+from controller.daemon.cycle import Daemon
 from simulator.serving import Served
 from simulator.site import Site
 from tests.support.files import changed, example, station_of

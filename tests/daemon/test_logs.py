@@ -1,7 +1,7 @@
 import pytest
 import structlog
 
-from controller.logs import LogWriter, RepeatLimit
+from controller.daemon.logs import LogWriter, RepeatLimit
 
 
 def test_repeats_are_limited_and_then_counted():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.control.snapshot import Booking, Orders
-from controller.foresight import maker
+from controller.daemon.replanning import solver as maker
 from controller.scheduling.replanner import Replanner
 from tests.support.files import changed
 from tests.support.loop_stations import lift_station

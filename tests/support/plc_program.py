@@ -2,8 +2,8 @@
 
 import struct
 
-from controller.plc_source.design import design_of
-from controller.plc_source.source import scl, structured_text
+from controller.field.plc.design import design_of
+from controller.field.plc.source import scl, structured_text
 from tests.support.structured_text import Program, cells
 
 LANGUAGES = {"scl": scl, "st": structured_text}

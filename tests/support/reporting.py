@@ -9,9 +9,9 @@ from itertools import count
 
 from jsonschema import Draft202012Validator
 
+from controller.daemon.recording.reporter import Reporter
 from controller.store.history_reader import open_history
 from controller.telemetry.payloads import iso_time
-from controller.telemetry.reporter import Reporter
 from tests.support.mosquitto import Listener, wait_for
 from tests.support.reports import NOON, Clock, report_of
 

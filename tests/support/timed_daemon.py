@@ -13,8 +13,8 @@ from pathlib import Path
 import snap7
 
 import controller.cli.main  # noqa: F401
-from controller.daemon import Daemon
-from controller.logs import LogWriter
+from controller.daemon.cycle import Daemon
+from controller.daemon.logs import LogWriter
 from controller.station.load import read_station
 
 SPARE_BLOCK = 12

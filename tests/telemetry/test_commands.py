@@ -5,9 +5,9 @@ import pytest
 
 from controller.control.report import Alarm
 from controller.control.snapshot import Orders
+from controller.daemon.recording.recorder import Recorder
 from controller.telemetry.commands import Allowance
 from controller.telemetry.payloads import iso_time
-from controller.telemetry.recorder import Recorder
 from tests.support.mosquitto import wait_for
 from tests.support.reporting import PREFIX, Cycling, command, stored_events, through, validator
 from tests.support.reports import NOON, report_of, station_with

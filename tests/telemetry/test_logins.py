@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from controller.daemon.recording.reporter import check_secrets
 from controller.errors import InputError
 from controller.telemetry.logins import station_brokers
-from controller.telemetry.reporter import check_secrets
 from tests.support.certificates import Authority, openssl
 from tests.support.files import CONFIG
 from tests.support.mosquitto import Mosquitto, wait_for

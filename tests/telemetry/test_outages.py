@@ -10,8 +10,8 @@ from contextlib import closing
 import pytest
 
 from controller.control.report import Event
+from controller.daemon.recording import recorder
 from controller.store import outbox
-from controller.telemetry import recorder
 from controller.telemetry.payloads import iso_time
 from tests.support.files import station_of
 from tests.support.mosquitto import Mosquitto, wait_for
@@ -146,7 +146,7 @@ def test_the_cycle_goes_on_while_the_disk_hangs_and_what_is_skipped_is_told(
         add(*arguments)
 
     monkeypatch.setattr(outbox.Outbox, "add", hanging)
-    monkeypatch.setattr("controller.telemetry.reporter._DISK_PATIENCE", 0.1)
+    monkeypatch.setattr("controller.daemon.recording.reporter._DISK_PATIENCE", 0.1)
     with Cycling(station_with(broker.url, mqtt__interval=100), state) as daemon:
         assert hung.wait(15)
         daemon.cycle(times=recorder.QUEUE_LIMIT + 7)

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.control.snapshot import Reading
-from controller.learning.review import review
+from controller.daemon.recalibration.review import review
 from controller.web.health import Health, reviewed_wear
 from tests.support.browser import tab
 from tests.support.commissioned import scenario_of

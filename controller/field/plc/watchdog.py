@@ -6,7 +6,7 @@ It is written with SCL's # before each local name, and keeps to what every S7 fr
 from typing import NamedTuple
 
 from controller import layout
-from controller.plc_source.design import Design
+from controller.field.plc.design import Design
 
 
 class Variable(NamedTuple):

@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
-from controller.plc_source.design import design_of
-from controller.plc_source.registers import register_table, registers
-from controller.plc_source.source import scl, structured_text
+from controller.field.plc.design import design_of
+from controller.field.plc.registers import register_table, registers
+from controller.field.plc.source import scl, structured_text
 from tests.support.files import station_of
 from tests.support.plc_program import LANGUAGES, PlcProgram
 from tests.support.wired import block_station

@@ -6,9 +6,9 @@ import sys
 import pytest
 import yaml
 
-from controller.learning import recalibration
-from controller.learning.recalibration import Recalibration
-from controller.learning.review import review
+from controller.daemon.recalibration import timer as recalibration
+from controller.daemon.recalibration.review import review
+from controller.daemon.recalibration.timer import Recalibration
 from controller.store.curve_versions import Versions
 from controller.store.history_reader import open_history
 from tests.support.files import example, station_of, written

@@ -4,7 +4,7 @@ import csv
 import io
 from typing import NamedTuple
 
-from controller.plc_source.design import Design
+from controller.field.plc.design import Design
 
 
 class Register(NamedTuple):

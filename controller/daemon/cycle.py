@@ -10,12 +10,12 @@ import structlog
 
 from controller.control.controller import Controller
 from controller.control.report import Event, Report
+from controller.daemon.recording.reporter import Reporter, check_secrets
+from controller.daemon.replanning.scheduler import Foresight
 from controller.errors import InputError
 from controller.field.station_link import open_field
-from controller.foresight.foresight import Foresight
 from controller.station.load import Station
 from controller.store.state_file import StateFile
-from controller.telemetry.reporter import Reporter, check_secrets
 from controller.web.page import Page
 
 _SAVE_EVERY = 300.0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.foresight.foresight import Foresight
+from controller.daemon.replanning.scheduler import Foresight
 from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
 from tests.support.commissioned import process
 from tests.support.files import example, written

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import structlog
 
-from controller.daemon import Daemon, check_runnable
+from controller.daemon.cycle import Daemon, check_runnable
+from controller.daemon.logs import LogWriter
+from controller.daemon.recalibration.timer import Recalibration
 from controller.errors import InputError, PumpwrightError
-from controller.learning.recalibration import Recalibration
-from controller.logs import LogWriter
 from controller.station.load import Station, read_station
 
 log = structlog.get_logger()

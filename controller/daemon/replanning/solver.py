@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.foresight.sources import Sources
+from controller.daemon.replanning.sources import Sources
 from controller.hydraulics.curves import Array, Span
 from controller.scheduling.lineups import Lineups
 from controller.scheduling.loads import QUARTER, forecast

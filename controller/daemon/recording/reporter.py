@@ -6,9 +6,9 @@ from time import monotonic
 
 from controller.control.report import Report
 from controller.control.snapshot import Orders
+from controller.daemon.recording.recorder import QUEUE_LIMIT, Cycle, Recorder
 from controller.station.load import Station
 from controller.telemetry.logins import station_brokers
-from controller.telemetry.recorder import QUEUE_LIMIT, Cycle, Recorder
 
 _CLOSE_WITHIN = 2.0
 _DISK_PATIENCE = 30.0

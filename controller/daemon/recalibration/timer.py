@@ -18,7 +18,7 @@ from controller.store.curve_versions import Versions
 _LOOK_EVERY = 1.0
 _FIRST_AFTER = 86400.0
 _PATIENCE = 1800.0
-_COMMAND = (sys.executable, "-P", "-m", "controller.learning.review")
+_COMMAND = (sys.executable, "-P", "-m", "controller.daemon.recalibration.review")
 
 
 class Recalibration:

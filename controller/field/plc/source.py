@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Iterable
 
 from controller import layout
-from controller.plc_source import watchdog
-from controller.plc_source.design import Design
-from controller.plc_source.watchdog import Variable
+from controller.field.plc import watchdog
+from controller.field.plc.design import Design
+from controller.field.plc.watchdog import Variable
 
 _BLOCK = "Pumpwright_Watchdog"
 _PUMP, _ORDER = "Pumpwright_Pump", "Pumpwright_Order"

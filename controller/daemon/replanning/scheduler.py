@@ -11,8 +11,8 @@ import structlog
 
 from controller.control.report import Event, Report
 from controller.control.snapshot import Orders
+from controller.daemon.replanning.solver import ScheduleMaker
 from controller.errors import PumpwrightError
-from controller.foresight.maker import ScheduleMaker
 from controller.scheduling.loads import DAYS_KEPT, LoadLog
 from controller.scheduling.problem import Store
 from controller.scheduling.replanner import Answer, Replanner, Request

@@ -1,0 +1,1 @@
+"""The cycle, the process, and the jobs beside the cycle."""

@@ -1,0 +1,1 @@
+"""Takes each cycle's report to the store and to telemetry, and brings remote orders back."""
