@@ -11,9 +11,9 @@ from typing import Any, Self
 from controller.control.report import Report
 from controller.daemon.cycle import Daemon
 from controller.errors import PumpwrightError
+from controller.page.page import Page
 from controller.station.document import Document
 from controller.station.load import build_station
-from controller.web.page import Page
 from simulator.baselines import Baselines
 from simulator.scenario import examples, read_scenario
 from simulator.servers import LOOPBACK

@@ -30,10 +30,10 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write a printable report: curves, the best plan for each duty and, with a history, saving and wear."""
+    from controller.report.document import MARK, report_html
+    from controller.report.operation import studied
     from controller.studies.money import tariff_of
     from controller.studies.operation import read_operation
-    from controller.web.report.document import MARK, report_html
-    from controller.web.report.operation import studied
 
     station = api.load_station(station_file)
     check_price(price)

@@ -14,9 +14,9 @@ from controller.daemon.recording.reporter import Reporter, check_secrets
 from controller.daemon.replanning.scheduler import Foresight
 from controller.errors import InputError
 from controller.field.station_link import open_field
+from controller.page.page import Page
 from controller.station.load import Station
 from controller.store.state_file import StateFile
-from controller.web.page import Page
 
 _SAVE_EVERY = 300.0
 _WAIT_SHARE, _LEAST_WAIT = 0.45, 0.1  # for the read, and again for the write

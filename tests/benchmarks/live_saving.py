@@ -5,7 +5,7 @@
 
 import sys
 
-from controller.web.saving import Ledger, saving_now
+from controller.page.saving import Ledger, saving_now
 from simulator.baselines import Baselines
 from simulator.trial import Trial
 from tests.support.watched import STATIONS, shipped

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.web.trends import SPANS
+from controller.page.trends import SPANS
 from tests.benchmarks.cycle import eight_pumps
 from tests.support.commissioned import live_site, scenario_of
 from tests.support.files import ROOT, changed, written

@@ -5,9 +5,9 @@ import json
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+from controller.page.page import Page
 from controller.store.history_writer import FILE, Record
 from controller.store.rows import Entry, RowMaker
-from controller.web.page import Page
 from simulator.scenario import read_scenario
 from simulator.trial import Trial
 from tests.support.files import CONFIG, reference_file

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from controller.hydraulics.curves import Array, Span, runs
-from controller.station.load import Station
-from controller.web.report.curves import FLOW, HEAD, equal_pumps, titles
-from controller.web.report.duty_map import (
+from controller.report.curves import FLOW, HEAD, equal_pumps, titles
+from controller.report.duty_map import (
     COLUMNS,
     OUT_OF_BAND,
     ROWS,
@@ -21,7 +20,8 @@ from controller.web.report.duty_map import (
     extent,
     gaps_at,
 )
-from controller.web.report.plot import Chart, axis, figures, number
+from controller.report.plot import Chart, axis, figures, number
+from controller.station.load import Station
 
 _MOST_LISTED, _MOST_GAPS = 24, 6
 _SHADES = 8

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from controller.calibration.meters import meters_of
 from controller.calibration.record import Record
+from controller.report.energy import Energy, energy_use, zone_of
+from controller.report.measured import Measured, measured_pumps
 from controller.station.load import Station
 from controller.studies.calibrating import calibrate
 from controller.studies.calibration_results import Json, calibration_record, pump_wear
 from controller.studies.money import Tariff
 from controller.studies.saving import replayed_as_filed, replayed_saving
-from controller.web.report.energy import Energy, energy_use, zone_of
-from controller.web.report.measured import Measured, measured_pumps
 
 Stage = Callable[[str], Callable[[float], None]]
 

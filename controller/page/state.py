@@ -4,15 +4,15 @@ import json
 from typing import Any, NamedTuple
 
 from controller.control.report import Report
+from controller.hydraulics.outlines import envelope
+from controller.page.head_flow import band_place, head_flow
+from controller.page.health import Health
+from controller.page.saving import Ledger, basis, running_settings, saving_now
+from controller.page.schedule import schedule_view
 from controller.scheduling.replanner import Answer
 from controller.station.load import Station
 from controller.telemetry.payloads import TelemetryWriter, iso_time
 from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
-from controller.web.head_flow import band_place, head_flow
-from controller.web.health import Health
-from controller.web.outlines import envelope
-from controller.web.saving import Ledger, basis, running_settings, saving_now
-from controller.web.schedule import schedule_view
 
 Fields = dict[str, Any]
 

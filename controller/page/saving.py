@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from controller.control.report import Report
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, Waterworks
-from controller.web.baseline import common_speed, specific_energy
+from controller.page.baseline import common_speed, specific_energy
 
 Basis = Literal["common_speed", "running_now"]
 _TURNING = 0.05

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.hydraulics.curves import Array
+from controller.hydraulics.outlines import blade_angles, efficient_region, has_band, pump_curve
 from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import Setting, Unit
+from controller.report.plot import Chart, axis, figures, number, unit_name
 from controller.station.load import Station
 from controller.units import SPECIFIC_WEIGHT
-from controller.web.outlines import blade_angles, efficient_region, has_band, pump_curve
-from controller.web.report.plot import Chart, axis, figures, number, unit_name
 
 FLOW, HEAD, EFFICIENCY, POWER = range(4)
 _MOST_ANGLES = 7

@@ -5,11 +5,11 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from controller.report.curves import pump_kinds
+from controller.report.maps import maps
+from controller.report.operation import Stage, Study
+from controller.report.plot import figures, number, unit_name
 from controller.station.load import Station
-from controller.web.report.curves import pump_kinds
-from controller.web.report.maps import maps
-from controller.web.report.operation import Stage, Study
-from controller.web.report.plot import figures, number, unit_name
 
 MARK = '<!doctype html>\n<html lang="en" data-made-by="pumpwright">'
 

@@ -11,8 +11,8 @@ from typing import Any
 import structlog
 
 from controller.errors import PumpwrightError
+from controller.page.pace import Pace
 from controller.store.history_reader import History, open_history
-from controller.web.pace import Pace
 
 CORE_SHARE = 0.05
 _FRESH_FOR = 1.0

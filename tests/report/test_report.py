@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pytest
 
+from controller.report import duty_map, maps
+from controller.report.energy import energy_use
+from controller.report.measured import measured_pumps
 from controller.studies.calibrating import calibrate
 from controller.studies.operation import read_operation
-from controller.web.report import duty_map, maps
-from controller.web.report.energy import energy_use
-from controller.web.report.measured import measured_pumps
 from tests.support.browser import SCREENS, layout_faults, resize, tab
 from tests.support.files import CONFIG, station_of, written
 from tests.support.in_process import pumpwright

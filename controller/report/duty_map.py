@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from controller.dispatch.plan import Plan
 from controller.dispatch.planner import Planner
 from controller.hydraulics.curves import Array, Span
+from controller.hydraulics.outlines import envelope
 from controller.hydraulics.waterworks import Unit, Waterworks
 from controller.units import SPECIFIC_WEIGHT
-from controller.web.outlines import envelope
 
 COLUMNS, ROWS = 140, 70
 OUT_OF_BAND, NO_PLAN = -1, -2

@@ -9,16 +9,16 @@ from pathlib import Path
 from time import monotonic
 
 from controller.control.report import Report
+from controller.page import metrics
+from controller.page.archive import Archive
+from controller.page.health import reviewed_wear
+from controller.page.server import Reply, Server, refusal
+from controller.page.state import Fields, Moment, States
+from controller.page.trends import SPANS, latest_events, trends
 from controller.scheduling.replanner import Answer
 from controller.station.load import Station
 from controller.store.history_reader import History
 from controller.telemetry.payloads import VERSION
-from controller.web import metrics
-from controller.web.archive import Archive
-from controller.web.health import reviewed_wear
-from controller.web.server import Reply, Server, refusal
-from controller.web.state import Fields, Moment, States
-from controller.web.trends import SPANS, latest_events, trends
 
 _SPAN_PATHS = {f"/page/history/{hours}": hours for hours in SPANS}
 _KINDS = {

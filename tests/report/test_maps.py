@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from controller.hydraulics.waterworks import Setting
-from controller.web.report import curves, duty_map
-from controller.web.report.duty_map import NO_PLAN, OUT_OF_BAND
-from controller.web.report.plot import axis, figures, number
+from controller.report import curves, duty_map
+from controller.report.duty_map import NO_PLAN, OUT_OF_BAND
+from controller.report.plot import axis, figures, number
 from tests.support.files import station_of
 from tests.support.parabolic import DRIVE, FIXED, WEIGHT, flow_at, shaft_power, speed_for, station
 from tests.support.random_stations import random_station

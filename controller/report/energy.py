@@ -11,11 +11,11 @@ from controller.calibration.meters import operation, station_heads
 from controller.calibration.record import Record, spread_over
 from controller.calibration.recorded_duty import in_band, part_times
 from controller.hydraulics.curves import Array
+from controller.report.measured import pump_readings
+from controller.report.plot import Axis, Chart, axis
 from controller.station.load import Station
 from controller.studies.calibrating import curves_of
 from controller.units import KILOWATT_HOUR
-from controller.web.report.measured import pump_readings
-from controller.web.report.plot import Axis, Chart, axis
 
 _PERIODS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "four weeks": 28 * 86400}
 _MOST_BARS, _MOST_DUTIES, _BAND_ROWS = 100, 1500, 2000

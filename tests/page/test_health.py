@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from controller.control.snapshot import Reading
 from controller.daemon.recalibration.review import review
-from controller.web.health import Health, reviewed_wear
+from controller.page.health import Health, reviewed_wear
 from tests.support.browser import tab
 from tests.support.commissioned import scenario_of
 from tests.support.files import example

@@ -4,8 +4,8 @@ import pytest
 
 from controller.control.snapshot import BAD
 from controller.dispatch.planner import Planner
-from controller.web.baseline import common_speed
-from controller.web.saving import Ledger, saving_now
+from controller.page.baseline import common_speed
+from controller.page.saving import Ledger, saving_now
 from tests.benchmarks import live_saving
 from tests.support.parabolic import DRIVE, FIXED, flow_at, shaft_power, speed_for, station
 from tests.support.shown import report_at

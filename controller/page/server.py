@@ -12,7 +12,7 @@ from typing import NamedTuple
 import h11
 import structlog
 
-from controller.web.pace import Pace
+from controller.page.pace import Pace
 
 MOST_CONNECTIONS = 64
 MOST_REQUEST_BYTES = 16_384

@@ -12,9 +12,9 @@ from playwright.sync_api import expect
 from controller.control.report import Alarm
 from controller.control.snapshot import BAD
 from controller.dispatch.planner import Planner
+from controller.page import page as page_module
 from controller.store.history_writer import FILE, Record
 from controller.store.rows import Entry, RowMaker
-from controller.web import page as page_module
 from tests.support.browser import SCREENS, layout_faults, resize, tab
 from tests.support.commissioned import brisk, live_site, process
 from tests.support.files import changed, example, station_of, written

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from controller.errors import InputError
-from controller.web import pace, server
+from controller.page import pace, server
 from tests.support.mosquitto import wait_for
 from tests.support.parabolic import DRIVE, station
 from tests.support.reports import NOON

@@ -6,10 +6,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller.control.report import Alarm
 from controller.control.snapshot import BAD
+from controller.hydraulics import outlines
+from controller.page import page as page_module
 from controller.store.history_writer import FILE, Record
 from controller.store.rows import Entry, RowMaker
-from controller.web import outlines
-from controller.web import page as page_module
 from tests.support.files import example, station_of
 from tests.support.parabolic import DRIVE, FIXED, described, flow_at, shaft_power, station
 from tests.support.reports import NOON

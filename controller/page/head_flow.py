@@ -10,10 +10,7 @@ import numpy as np
 
 from controller.control.report import Report
 from controller.hydraulics.curves import Array
-from controller.hydraulics.surface_unit import SurfaceUnit
-from controller.hydraulics.waterworks import Setting
-from controller.station.load import Station
-from controller.web.outlines import (
+from controller.hydraulics.outlines import (
     blade_angles,
     efficient_region,
     envelope,
@@ -22,7 +19,10 @@ from controller.web.outlines import (
     pump_curve,
     together,
 )
-from controller.web.saving import running_settings
+from controller.hydraulics.surface_unit import SurfaceUnit
+from controller.hydraulics.waterworks import Setting
+from controller.page.saving import running_settings
+from controller.station.load import Station
 
 
 def band_place(setting: Setting, head: float) -> dict[str, Any]:

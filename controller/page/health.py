@@ -7,9 +7,9 @@ from typing import Any
 from controller.control.report import Report
 from controller.errors import PumpwrightError
 from controller.hydraulics.waterworks import Waterworks
+from controller.page.saving import steady_points
 from controller.store.curve_versions import Versions
 from controller.telemetry.payloads import iso_time
-from controller.web.saving import steady_points
 
 _MEMORY = 3600.0  # of its own running
 _LEAST_WATCHED = 300.0

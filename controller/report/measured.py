@@ -12,9 +12,9 @@ from controller.calibration.steady import Fate
 from controller.hydraulics.curves import Array
 from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import Setting, Unit
+from controller.report.curves import EFFICIENCY, FLOW, HEAD, performance, tabled, titles
+from controller.report.plot import Chart, axis
 from controller.studies.calibrating import Calibration
-from controller.web.report.curves import EFFICIENCY, FLOW, HEAD, performance, tabled, titles
-from controller.web.report.plot import Chart, axis
 
 MOST_POINTS = 500
 _SAME_BLADE = 0.3
