@@ -7,6 +7,7 @@ import numpy as np
 from controller.hydraulics.curves import Array
 
 HOUR, DAY = 3600.0, 86400.0
+LARGEST = 1e9  # of any price or load that is taken in
 _DAYS_RECALLED = 7
 
 

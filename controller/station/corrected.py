@@ -13,7 +13,8 @@ from controller.calibration.surface_model import SurfaceModel, monomials
 from controller.hydraulics.curves import Array, through_points
 from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import System
-from controller.station.load import Station
+from controller.station.document import Document
+from controller.station.load import Station, build_station
 from controller.station.rated_curves import curve_of
 from controller.station.schema.station import CurveSpec, CurvesSpec, ModelSpec
 from controller.station.schema.values import number
@@ -147,3 +148,8 @@ def corrected_data(station: Station, entries: Mapping[str, Entry], system: Syste
         if system.static_head is not None:
             data["system"]["static_head"] = _text(system.static_head / units.head, 5)
     return data
+
+
+def with_entries(station: Station, entries: dict[str, Entry], system: System | None) -> Station:
+    document = station.document
+    return build_station(Document(document.path, corrected_data(station, entries, system), document.places))

@@ -13,8 +13,8 @@ from pydantic import BaseModel, ValidationError
 
 from controller.errors import InputError, PumpwrightError
 from controller.hydraulics.waterworks import System
+from controller.station.corrected import with_entries
 from controller.station.load import Station
-from controller.studies.calibrating import with_entries
 
 FOLDER = "curves"
 _KEPT = 60

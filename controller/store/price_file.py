@@ -7,10 +7,9 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from controller.errors import InputError
-from controller.scheduling.series import DAY, NO_SERIES, Series
+from controller.scheduling.series import DAY, LARGEST, NO_SERIES, Series
 from controller.store.database import StoreError, set_aside, worded
 from controller.store.durable import replace_file
-from controller.tables.forecasts import LARGEST
 
 FILE = "prices.json"
 _DAYS_KEPT, _DAYS_AHEAD = 400, 14

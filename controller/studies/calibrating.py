@@ -11,9 +11,8 @@ from controller.calibration.scores import Comparison, Curves, compare
 from controller.calibration.wear import Wear, wear_of
 from controller.errors import InputError
 from controller.hydraulics.waterworks import System
-from controller.station.corrected import corrected_data, model_entry, models_of
-from controller.station.document import Document
-from controller.station.load import Station, build_station
+from controller.station.corrected import model_entry, models_of, with_entries
+from controller.station.load import Station
 
 FITTED_SHARE = 0.8
 
@@ -38,11 +37,6 @@ class Calibration:
 
 def curves_of(station: Station) -> Curves:
     return Curves(models_of(station), station.works.system)
-
-
-def with_entries(station: Station, entries: dict[str, dict[str, Any]], system: System | None) -> Station:
-    document = station.document
-    return build_station(Document(document.path, corrected_data(station, entries, system), document.places))
 
 
 def system_is_a_setting(station: Station) -> bool:

@@ -10,7 +10,7 @@ from controller import units
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
 from controller.scheduling.problem import Indices
-from controller.scheduling.series import Series
+from controller.scheduling.series import LARGEST, Series
 from controller.station.load import Station
 from controller.station.schema.links import HistorySpec
 from controller.station.timetable import zone_name
@@ -20,7 +20,6 @@ from controller.tables.timed import Timed, read_timed
 from controller.tables.timestamps import Times
 
 MOST_STEPS = 1500
-LARGEST = 1e9
 _PRICE = ("price", "spot price", "day-ahead price", "电价")
 _FLOWS = units.FLOW | {"m3/min": 1 / 60, "m3/15min": 1 / 900, "m3/d": 1 / 86400}
 _CENTS = re.compile(r"(c|ct|cts|cent|cents|snt|p|¢|öre|øre|ore|rp|c€|€c|分) ?/")

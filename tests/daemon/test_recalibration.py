@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from controller.daemon.recalibration import timer as recalibration
+from controller.daemon.recalibration import timer
 from controller.daemon.recalibration.review import review
 from controller.daemon.recalibration.timer import Recalibration
 from controller.store.curve_versions import Versions
@@ -139,7 +139,7 @@ def test_a_version_as_first_released_is_read(tmp_path):
 
 
 def test_a_fit_that_dies_is_only_news(state, monkeypatch):
-    monkeypatch.setattr(recalibration, "_COMMAND", (sys.executable, "-c", "raise MemoryError"))
+    monkeypatch.setattr(timer, "_COMMAND", (sys.executable, "-c", "raise MemoryError"))
     with in_force(state, calibration={"every": 1}) as learning:
         (news, *_) = wait_for(learning.news, 60)
     assert "not recalibrated" in news and "MemoryError" in news and not learning.superseded

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.control.snapshot import Booking, Orders
-from controller.daemon.replanning import solver as maker
+from controller.daemon.replanning import solver
 from controller.scheduling.replanner import Replanner
 from tests.support.files import changed
 from tests.support.loop_stations import lift_station
@@ -103,7 +103,7 @@ def test_without_prices_it_holds_the_level_until_they_come_and_after_they_end():
 
 def test_a_failed_solve_falls_back_and_is_tried_again(monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr(maker.Search, "run", lambda _: 1 / 0)
+        broken.setattr(solver.Search, "run", lambda _: 1 / 0)
         run = run_of(well()).until(300)
     assert "the solve failed (ZeroDivisionError)" in run.alarms["no_schedule"]
     assert run.report.target == 2

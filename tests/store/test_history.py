@@ -9,7 +9,7 @@ import pytest
 
 from controller.control.snapshot import BAD, Reading
 from controller.errors import InputError
-from controller.store import history_reader as series
+from controller.store import history_reader
 from controller.store.database import Database, Format, StoreError
 from controller.store.disk_faults import Troubles
 from controller.store.export import write_cycles, write_events, write_periods
@@ -87,7 +87,7 @@ def test_days_can_be_local_ones(tmp_path):
 
 
 def test_a_range_is_read_in_order_across_pieces_and_a_clock_set_back(tmp_path, monkeypatch):
-    monkeypatch.setattr(series, "_PIECE", 3)
+    monkeypatch.setattr(history_reader, "_PIECE", 3)
     write(tmp_path, [report_of()] * 10)
     write(tmp_path, [report_of()] * 4, start=NOON + 3)
     assert cycle_times(tmp_path, NOON + 1, NOON + 8) == [1, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7]

@@ -11,8 +11,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.station.schema.links import HistorySpec
-from controller.tables import reader as tables
-from controller.tables import sheets
+from controller.tables import reader, sheets
 from controller.tables.scada import read_signals
 from controller.tables.timed import read_timed
 from tests.support.files import offline_m, reference_file, station_of
@@ -231,7 +230,7 @@ def test_a_long_table_keeps_its_lines(read):
 
 
 def test_limits(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_CELLS", 11)
+    monkeypatch.setattr(reader, "MAX_CELLS", 11)
     with pytest.raises(InputError, match="too much to hold"):
         read(FORMS["plain"])
     monkeypatch.setattr(sheets, "MAX_BYTES", 100)

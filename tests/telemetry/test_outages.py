@@ -235,10 +235,13 @@ def test_a_broker_that_knows_only_mqtt_3_1_1_is_served(link, centre, state):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 @pytest.mark.parametrize(
     ("place", "code"),
-    [("delivery.Delivery.fill", "broker_down"), ("recorder.Recorder._take_cycle", "record_failed")],
+    [
+        ("telemetry.delivery.Delivery.fill", "broker_down"),
+        ("daemon.recording.recorder.Recorder._take_cycle", "record_failed"),
+    ],
 )
 def test_a_thread_that_dies_is_not_taken_for_healthy(broker, state, monkeypatch, place, code):
-    monkeypatch.setattr(f"controller.telemetry.{place}", lambda *_: 1 / 0)
+    monkeypatch.setattr(f"controller.{place}", lambda *_: 1 / 0)
     with Cycling(station_with(broker.url), state) as daemon:
         daemon.cycle()
         daemon.trouble(code, "has stopped")

@@ -13,8 +13,7 @@ import structlog
 
 from controller.control.report import Report
 from controller.station.load import Station
-from controller.store import history_writer as record
-from controller.store import orders_file, outbox
+from controller.store import history_writer, orders_file, outbox
 from controller.store.database import MEGABYTE
 from controller.store.disk_faults import Troubles
 from controller.store.orders_file import Answer
@@ -57,7 +56,7 @@ class Recorder:
         self.skipped = 0  # cycles for which the inbox had no room
         self.last_turn = time.monotonic()
         self._history = HistoryStore(
-            state_dir / record.FILE, station.spec.record.max_mb * MEGABYTE, self.troubles
+            state_dir / history_writer.FILE, station.spec.record.max_mb * MEGABYTE, self.troubles
         )
         self._rows, self._telemetry = RowMaker(station), TelemetryWriter(station)
         self._outbox: OutboxStore | None = None
