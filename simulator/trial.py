@@ -7,7 +7,7 @@ from functools import partial
 from controller.control.controller import Controller
 from controller.control.report import Report
 from controller.control.snapshot import BAD, Orders, Snapshot
-from controller.daemon.replanning.scheduler import Foresight
+from controller.daemon.replanning.scheduler import Scheduler as Foresight
 from controller.field.block import BlockCodec, unread
 from controller.station.timetable import Timetable
 from simulator.scenario import Scenario

@@ -184,7 +184,7 @@ class CurveModel:
             terms = [*scaled, *range(_POWER_SHAPE.start, _POWER_SHAPE.start + degree)]
             choices.append(Choice(terms, degree, degree))
             if self._speeds_varied:
-                choices.append(Choice([*terms, LOAD], degree, degree, doubt=3.0))
+                choices.append(Choice([*terms, LOAD], degree, degree, extra_evidence=3.0))
         return choices
 
     def corrected(self) -> dict[float, Table]:

@@ -14,7 +14,7 @@ class Choice(NamedTuple):
     terms: Sequence[int]
     steps: int  # away from the simplest choice
     degree: int = 0  # of the polynomial that is added; 0 for a shift
-    doubt: float = 0.0  # in χ², against a term that would pass for another where errors are random
+    extra_evidence: float = 0.0  # in χ², against a term that would pass for another where errors are random
 
 
 class Chooser:
@@ -27,7 +27,7 @@ class Chooser:
         self._terms, self._covariance, self.free = terms.copy(), covariance.copy(), free.copy()
         # Errors that last for hours are not normal either, and need more convincing.
         self._step_cost = 12.0 - 7.0 / rows_per_fact
-        self._doubt_cost = 1 / rows_per_fact
+        self._evidence_cost = 1 / rows_per_fact
 
     def _cost(self, dropped: list[int]) -> float:
         terms = self._terms[dropped]
@@ -39,7 +39,7 @@ class Chooser:
             return [term for term in own if self.free[term] and term not in kept]
 
         def score(pair: tuple[Choice, Choice]) -> float:
-            costs = (self._step_cost * one.steps + self._doubt_cost * one.doubt for one in pair)
+            costs = (self._step_cost * one.steps + self._evidence_cost * one.extra_evidence for one in pair)
             return self._cost(dropped(pair)) + sum(costs)
 
         best = min(itertools.product(flows, powers), key=score)

@@ -11,7 +11,7 @@ import structlog
 from controller.control.controller import Controller
 from controller.control.report import Event, Report
 from controller.daemon.recording.reporter import Reporter, check_secrets
-from controller.daemon.replanning.scheduler import Foresight
+from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
 from controller.field.station_link import open_field
 from controller.page.page import Page
@@ -60,9 +60,9 @@ class Daemon:
             self._page = Page(station, state_dir, [station.spec.web.listen]) if station.spec.web else None
             if self._page:
                 opened.callback(self._page.close)
-            self._foresight = Foresight.of(station, state_dir)
-            if self._foresight:
-                opened.callback(self._foresight.close)
+            self._scheduler = Scheduler.of(station, state_dir)
+            if self._scheduler:
+                opened.callback(self._scheduler.close)
             self._opened = opened.pop_all()
 
     def cycle(self) -> Report:
@@ -70,17 +70,17 @@ class Daemon:
         orders = self._reporter.orders()
         if trouble := self._state.trouble:
             orders = orders._replace(troubles={**orders.troubles, "state_not_saved": trouble})
-        if self._foresight:
-            self._foresight.hear(self._reporter.price_messages())
-            orders = self._foresight.orders(orders, self._clock.utc())
+        if self._scheduler:
+            self._scheduler.hear(self._reporter.price_messages())
+            orders = self._scheduler.orders(orders, self._clock.utc())
         snapshot = self._field.read(self._wait)
         now = self._clock.now()
         report = self._controller.step(snapshot, orders, now)
         if report.command and self._writer:
             self._writer.write(report.command, self._wait)
-        if self._foresight:
+        if self._scheduler:
             held_for = partial(self._controller.held_for, now)
-            report = self._foresight.note(report, orders, held_for, self._clock.utc())
+            report = self._scheduler.note(report, orders, held_for, self._clock.utc())
         self._record(report, now)
         # A late cycle is not made up for: a burst of commands would be no use to the PLC.
         self.due = max(self.due + self.station.settings.cycle, self._clock.now())
@@ -99,7 +99,7 @@ class Daemon:
             self._saved = now
         self._reporter.record(report, self._clock.utc())
         if self._page:
-            schedule = self._foresight.replanner.followed if self._foresight else None
+            schedule = self._scheduler.replanner.followed if self._scheduler else None
             self._page.show(report, self._clock.utc(), now, schedule)
         for kind, text, subject, action in report.events:
             say = log.warning if kind == "alarm_raised" else log.info

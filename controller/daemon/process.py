@@ -107,14 +107,14 @@ def serve(path: Path, state_dir: Path | None) -> None:
         with sole_use(state_dir):
             following: Station | None = station
             while following:
-                with Recalibration(following, state_dir) as learning:
-                    following = _run(learning, path, state_dir, signals)
+                with Recalibration(following, state_dir) as recalibration:
+                    following = _run(recalibration, path, state_dir, signals)
         log.info("stopped")
 
 
-def _run(learning: Recalibration, path: Path, state_dir: Path, signals: Signals) -> Station | None:
+def _run(recalibration: Recalibration, path: Path, state_dir: Path, signals: Signals) -> Station | None:
     """Until told to stop, or until there is a new station file or there are new curves to go on with."""
-    station = learning.station
+    station = recalibration.station
     daemon, why, told = Daemon(station, state_dir, SystemClock()), "the daemon has failed", ""
     try:
         mode = station.spec.control.mode
@@ -123,8 +123,8 @@ def _run(learning: Recalibration, path: Path, state_dir: Path, signals: Signals)
             log.info("station_note", text=note)
         notify("READY=1")
         while signals.wait_until(daemon.due):
-            superseded = learning.superseded  # read first, so that the news of it is recorded
-            for text in learning.news():
+            superseded = recalibration.superseded  # read first, so that the news of it is recorded
+            for text in recalibration.news():
                 daemon.note(text)
             report = daemon.cycle()
             state = report.state
@@ -137,7 +137,7 @@ def _run(learning: Recalibration, path: Path, state_dir: Path, signals: Signals)
                     return following
             if superseded and not any(pump.status in ("starting", "stopping") for pump in report.pumps):
                 why = "other curves are being taken up"
-                return learning.filed
+                return recalibration.filed
         why = "the daemon is stopping"
         notify("STOPPING=1")
         return None

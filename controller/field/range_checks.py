@@ -8,7 +8,7 @@ from controller.station.load import Station
 from controller.station.signal_names import conversion, unit_sizes
 
 
-def beyond_belief(station: Station, name: str, value: float) -> str | None:
+def out_of_range(station: Station, name: str, value: float) -> str | None:
     """Why this station cannot have this reading, which is in SI."""
     pump, _, quantity = name.rpartition(".")
     unit = dict(station.works.pumps).get(pump)
@@ -30,7 +30,7 @@ def beyond_belief(station: Station, name: str, value: float) -> str | None:
     return f"{said} Check the signal's unit, scaling and address, and the datum of any level."
 
 
-def misfit(station: Station, snapshot: Snapshot) -> str | None:
+def off_the_curves(station: Station, snapshot: Snapshot) -> str | None:
     """A wrong unit of flow or pressure gives a possible number, which only the pumps' curves give away."""
     conditions: Conditions = {}
     Instruments(station.works, station.settings).read(snapshot, None, False, conditions, 0.0, 0.0)

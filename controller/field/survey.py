@@ -14,7 +14,7 @@ from controller.field.block import BlockCodec
 from controller.field.devices import Links
 from controller.field.diagnosis import real_problem, signal_problem
 from controller.field.link import Link, LinkError, Refusal
-from controller.field.range_checks import beyond_belief, misfit
+from controller.field.range_checks import off_the_curves, out_of_range
 from controller.field.read_plan import ReadPlan, Values
 from controller.field.scaling import raw_of, reading_of
 from controller.field.signals import overlaid
@@ -71,7 +71,7 @@ def survey(station: Station) -> tuple[list[Visit], list[Finding], str | None]:
         findings.append(_signal(station, signal, seen[signal.device]))
     answered = {device: saw.values for device, saw in seen.items() if saw}
     sound = len(answered) == len(seen) and not any(finding.problem for finding in findings)
-    doubt = misfit(station, _snapshot(station, answered)) if sound else None
+    doubt = off_the_curves(station, _snapshot(station, answered)) if sound else None
     return [job.result()[0] for job in jobs], findings, doubt
 
 
@@ -141,7 +141,7 @@ def _beat(station: Station, values: Values) -> float | None:
 def _in_units(station: Station, finding: Finding, value: float) -> Finding:
     sizes, unit = unit_sizes(station.spec, finding.signal)
     sound = finding.quality == "good" and not finding.problem
-    if sound and (problem := beyond_belief(station, finding.signal, value)):
+    if sound and (problem := out_of_range(station, finding.signal, value)):
         finding = finding._replace(quality="out_of_range", problem=problem)
     return finding._replace(value=_finite(value / sizes[unit]), unit=unit)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.hydraulics.curves import Array
 from controller.scheduling.lineups import STRAYS, Lineups
-from controller.scheduling.penalties import STOPPAGE, STRAY, Stakes
+from controller.scheduling.penalties import STOPPAGE, STRAY, Penalties
 
 # Steeper sums would be smeared over the grid, and keep plans away from limits that they may touch.
 _SEVERITY = 3.0
@@ -23,16 +23,16 @@ class Menu(NamedTuple):
 
     flow: Array
     power: Array
-    stake: Array  # per second, in m³ of the dearest water
+    penalty: Array  # per second, in m³ of the dearest water
 
 
-def _nodes(lineups: Lineups, stakes: Stakes, count: int, leeway: float) -> Array:
+def _nodes(lineups: Lineups, penalties: Penalties, count: int, leeway: float) -> Array:
     """Even in volume, even in level where that is finer, and on every limit."""
-    by_volume = np.linspace(stakes.floor - leeway, stakes.brim + leeway, count)
+    by_volume = np.linspace(penalties.floor - leeway, penalties.brim + leeway, count)
     by_level = np.sort(lineups.store.backlogs(np.linspace(*lineups.store.levels, count // 2)))
     narrow = by_level[:-1][np.diff(by_level) < 0.7 * (by_volume[1] - by_volume[0])]
-    limits = np.array([stakes.high, stakes.end, stakes.empty]) + leeway
-    marks = np.clip([stakes.low - leeway, *limits], by_volume[0], by_volume[-1])
+    limits = np.array([penalties.high, penalties.end, penalties.empty]) + leeway
+    marks = np.clip([penalties.low - leeway, *limits], by_volume[0], by_volume[-1])
     return np.unique(np.concatenate([by_volume, narrow, marks]))
 
 
@@ -40,10 +40,10 @@ def _nodes(lineups: Lineups, stakes: Stakes, count: int, leeway: float) -> Array
 def _menus(lineups: Lineups, nodes: tuple[float, ...], bins: int, bounding: bool) -> tuple[Menu, Menu]:
     """In each narrow span of flow the most frugal lineup, and for negative prices the least frugal."""
     samples = lineups.flow.shape[2]
-    stake = np.zeros(lineups.flow.shape[1:])
-    stake[:, -STRAYS:] = STRAY * lineups.works.typical_flow
-    stake[0] = STOPPAGE * lineups.works.typical_flow * bool(lineups.works.limits.min_running)
-    stakes, strays = stake.ravel(), np.arange(stake.size) % samples >= samples - STRAYS
+    penalty = np.zeros(lineups.flow.shape[1:])
+    penalty[:, -STRAYS:] = STRAY * lineups.works.typical_flow
+    penalty[0] = STOPPAGE * lineups.works.typical_flow * bool(lineups.works.limits.min_running)
+    rates, strays = penalty.ravel(), np.arange(penalty.size) % samples >= samples - STRAYS
     width = float(np.nanmax(lineups.flow)) / bins or 1.0
     picks: tuple[list[Array], list[Array]] = ([], [])
     for row, share in zip(*lineups.places(np.array(nodes)), strict=True):
@@ -59,11 +59,11 @@ def _menus(lineups: Lineups, nodes: tuple[float, ...], bins: int, bounding: bool
         order = np.lexsort((energy, span))
         firsts = np.flatnonzero(np.diff(span[order], prepend=-1))
         ends = []
-        for kind in (possible[(stakes[possible] == 0) & (flow[possible] > 0)], possible):
+        for kind in (possible[(rates[possible] == 0) & (flow[possible] > 0)], possible):
             ends += [kind[flow[kind].argmin()], kind[flow[kind].argmax()]] if len(kind) else []
         for found, places in zip(picks, (firsts, np.append(firsts[1:], len(order)) - 1), strict=True):
             chosen = np.union1d(possible[order[places]], ends)
-            found.append(np.array([flow[chosen], power[chosen], stakes[chosen]]))
+            found.append(np.array([flow[chosen], power[chosen], rates[chosen]]))
     return _stacked(picks[0]), _stacked(picks[1])
 
 
@@ -77,23 +77,27 @@ def _stacked(columns: list[Array]) -> Menu:
 
 class CostToGo:
     def __init__(
-        self, lineups: Lineups, stakes: Stakes, nodes: int, bins: int, bounding: bool = False
+        self, lineups: Lineups, penalties: Penalties, nodes: int, bins: int, bounding: bool = False
     ) -> None:
         # A grid would miss a plan that touches two limits exactly, so the bound moves them out by a cell.
-        parcel = float(np.nanmax(lineups.flow) * np.median(stakes.seconds)) / _FINE_BINS
-        leeway = max((stakes.brim - stakes.floor) / _FINE, parcel / 2) if bounding else 0.0
-        self._stakes, self._empty, margin = stakes, stakes.empty + leeway, -leeway or stakes.margin
-        self._nodes = _nodes(lineups, stakes, nodes, leeway)
-        menus, outlook = _menus(lineups, tuple(self._nodes), bins, bounding), stakes.outlook
+        parcel = float(np.nanmax(lineups.flow) * np.median(penalties.seconds)) / _FINE_BINS
+        leeway = max((penalties.brim - penalties.floor) / _FINE, parcel / 2) if bounding else 0.0
+        self._penalties, self._empty, margin = (
+            penalties,
+            penalties.empty + leeway,
+            -leeway or penalties.margin,
+        )
+        self._nodes = _nodes(lineups, penalties, nodes, leeway)
+        menus, outlook = _menus(lineups, tuple(self._nodes), bins, bounding), penalties.outlook
         steps = len(outlook.load)
         # By step, then whether the emptying that is due has yet to be done, then node.
         self._values = np.zeros((steps + 1, 2, len(self._nodes)))
         for step in reversed(range(steps)):
-            menu, seconds = menus[int(outlook.price[step] < 0)], stakes.seconds[step]
+            menu, seconds = menus[int(outlook.price[step] < 0)], penalties.seconds[step]
             after = self._nodes + (outlook.load[step] - menu.flow) * seconds
-            cost = (outlook.price[step] * seconds) * menu.power + (stakes.worth * seconds) * menu.stake
-            cost += (10 * _SEVERITY * stakes.worth) * np.abs(after - np.clip(after, *self._nodes[[0, -1]]))
-            on_nodes = stakes.for_level(step, self._nodes, _SEVERITY, margin)
+            cost = (outlook.price[step] * seconds) * menu.power + (penalties.worth * seconds) * menu.penalty
+            cost += (10 * _SEVERITY * penalties.worth) * np.abs(after - np.clip(after, *self._nodes[[0, -1]]))
+            on_nodes = penalties.for_level(step, self._nodes, _SEVERITY, margin)
             done, undone = self._following(step)
             ahead = np.interp(after, self._nodes, done + on_nodes)
             self._values[step] = (cost + ahead).min(axis=0)
@@ -103,28 +107,28 @@ class CostToGo:
 
     def _following(self, step: int) -> tuple[Array, Array]:
         """From the end of this step on: with its emptying done, and not done."""
-        stakes, (done, undone) = self._stakes, self._values[step + 1]
-        if stakes.closes[step]:
+        penalties, (done, undone) = self._penalties, self._values[step + 1]
+        if penalties.closes[step]:
             # A sum that grows with the miss leads towards the level from afar, where a flat one would not.
-            return undone, undone + _SEVERITY * stakes.worth * np.maximum(self._nodes - self._empty, 0)
-        return (done if stakes.outlook.emptying[step] >= 0 else undone), undone
+            return undone, undone + _SEVERITY * penalties.worth * np.maximum(self._nodes - self._empty, 0)
+        return (done if penalties.outlook.emptying[step] >= 0 else undone), undone
 
     def after(self, step: int, backlog: Array, undone: bool) -> Array:
         """From the end of a step on. A miss at an emptying's last chance is the caller's to count."""
-        values = self._following(step)[undone and not self._stakes.closes[step]]
+        values = self._following(step)[undone and not self._penalties.closes[step]]
         return np.interp(backlog, self._nodes, values)
 
     @property
     def least(self) -> float:
-        return float(np.interp(self._stakes.start, self._nodes, self._values[0, 1]))
+        return float(np.interp(self._penalties.start, self._nodes, self._values[0, 1]))
 
 
-def lower_bound(lineups: Lineups, stakes: Stakes, turnover: float) -> float:
+def lower_bound(lineups: Lineups, penalties: Penalties, turnover: float) -> float:
     """The programme's value less what its grid may be out by, which a grid half as fine shows.
 
     `turnover` is the cost of a good plan with every price taken as positive.
     """
     fine, coarse = (
-        CostToGo(lineups, stakes, _FINE // k, _FINE_BINS // k, bounding=True).least for k in (1, 2)
+        CostToGo(lineups, penalties, _FINE // k, _FINE_BINS // k, bounding=True).least for k in (1, 2)
     )
     return fine - abs(coarse - fine) - _TABLE_ERROR * turnover

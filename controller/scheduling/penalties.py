@@ -19,7 +19,7 @@ _EXEMPT_RESERVE = 0.01
 _REFILL_TIME = 3 * 3600.0
 
 
-class Stakes:
+class Penalties:
     def __init__(self, lineups: Lineups, rules: Rules, outlook: Outlook, start: Start) -> None:
         store, seconds = lineups.store, outlook.seconds
         self.outlook, self.seconds = outlook, seconds
@@ -45,8 +45,8 @@ class Stakes:
         """For ending a step here. No sum is more than `severity` times the worth of the water."""
         reserve = min(RESERVE, severity) * self.seconds[step] / QUARTER
         below = _EXEMPT_RESERVE * (margin > 0) if self.exempt[step] else reserve
-        stake = reserve * np.maximum(backlog - (self.high - margin), 0)
-        stake += below * np.maximum(self.low + margin - backlog, 0)
+        penalty = reserve * np.maximum(backlog - (self.high - margin), 0)
+        penalty += below * np.maximum(self.low + margin - backlog, 0)
         if step == len(self.seconds) - 1:
-            stake += min(END, severity) * np.maximum(backlog - (self.end - margin), 0)
-        return np.asarray(self.worth * stake)
+            penalty += min(END, severity) * np.maximum(backlog - (self.end - margin), 0)
+        return np.asarray(self.worth * penalty)

@@ -43,7 +43,7 @@ class Start(NamedTuple):
     running: frozenset[int] = frozenset()
     held_for: tuple[float, ...] = ()  # by pump: seconds until it may start, or stop
     flow: float = math.nan  # of the step before; NaN where there was none
-    doubt: float = 0.0  # the share of the load that may fail to come while a pump must run on
+    load_shortfall: float = 0.0  # the share of the load that may fail to come while a pump must run on
 
 
 class Setup(NamedTuple):

@@ -23,7 +23,7 @@ from controller.scheduling.series import HOUR, Series
 _LEAD = 90.0  # a new schedule is asked for this long before the step that it begins with
 _PATIENCE = 60.0  # for an answer that is needed now; and between attempts that fail
 _RENEW_AFTER, _TRUSTED_FOR = HOUR, 1.5 * HOUR
-_DOUBT = 0.35
+_LOAD_SHORTFALL = 0.35
 _EMPTY_READINGS = 3  # so that noise does not pass for an emptying
 _HASTE = 1.1  # on the flow of the step that empties: stopping short would waste the whole effort
 _OUT = ("fault", "hand", "out_of_service", "unknown")
@@ -213,7 +213,9 @@ class Replanner:
             left - lead if left > lead else turn for left, turn in zip(held_for, turns, strict=True)
         )
         flow, (low, high) = _flow(report), self._rules.levels
-        return Start(self._level_in(lead, flow), min(max(end, low), high), running, waits, flow, _DOUBT)
+        return Start(
+            self._level_in(lead, flow), min(max(end, low), high), running, waits, flow, _LOAD_SHORTFALL
+        )
 
     def _level_in(self, lead: float, flow: float) -> float:
         """Near the bottom of a tunnel, the pumps can take what is left in that time."""

@@ -13,7 +13,7 @@ from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, Waterworks, settled_head
 from controller.scheduling.cost_to_go import lower_bound
 from controller.scheduling.lineups import Lineups
-from controller.scheduling.penalties import Stakes
+from controller.scheduling.penalties import Penalties
 from controller.scheduling.problem import Flags, Outlook, Rules, Setup, Start
 from controller.scheduling.search import Course, Search
 
@@ -58,25 +58,25 @@ class Schedule(NamedTuple):
 def make_schedule(works: Waterworks, rules: Rules, setup: Setup, outlook: Outlook, start: Start) -> Schedule:
     lineups = Lineups(works, setup, rules.max_power, samples=17 if len(works.pumps) <= 4 else 5)
     search = Search(lineups, rules, outlook, start, _WIDTH)
-    steps = list(_settled(lineups, search.run(), search.stakes))
+    steps = list(_settled(lineups, search.run(), search.penalties))
     costs = outlook.price * outlook.seconds * [step.power for step in steps]
-    breaches = list(_breaches(lineups, rules, search.stakes, steps))
+    breaches = list(_breaches(lineups, rules, search.penalties, steps))
     cost, bound = float(costs.sum()), None
     if not breaches:
         finer = Lineups(works, setup, rules.max_power, samples=min(max(600 // lineups.flow.shape[1], 5), 65))
-        bound = min(lower_bound(finer, search.stakes, float(np.abs(costs).sum())), cost)
+        bound = min(lower_bound(finer, search.penalties, float(np.abs(costs).sum())), cost)
     return Schedule(steps, cost, bound, breaches)
 
 
-def _settled(lineups: Lineups, course: Course, stakes: Stakes) -> Iterator[Step]:
-    store, level, backlog = lineups.store, float(course.level[0]), stakes.start
-    for step, (load, seconds) in enumerate(zip(course.outlook.load, stakes.seconds, strict=True)):
+def _settled(lineups: Lineups, course: Course, penalties: Penalties) -> Iterator[Step]:
+    store, level, backlog = lineups.store, float(course.level[0]), penalties.start
+    for step, (load, seconds) in enumerate(zip(course.outlook.load, penalties.seconds, strict=True)):
         # Whatever the tables were out by in the steps before is made up here.
         flow = course.flow[step] + (backlog - store.backlog(course.level[step])) / seconds
         pumps = frozenset(np.flatnonzero(course.running[step]).tolist())
         head, points = _operate(lineups, pumps, level, course.flow[step], flow, not course.stray[step])
         backlog += (load - sum([point.flow for point in points.values()])) * seconds
-        excess, backlog = max(backlog - stakes.brim, 0.0), min(backlog, stakes.brim)
+        excess, backlog = max(backlog - penalties.brim, 0.0), min(backlog, penalties.brim)
         yield Step(level, level := store.level(backlog), head, points, excess)
 
 
@@ -112,13 +112,13 @@ def _operate(
     return head, {pump: unit.point_at(speed, blade, head) for pump, (unit, speed, blade) in settings.items()}
 
 
-def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step]) -> Iterator[Breach]:
+def _breaches(lineups: Lineups, rules: Rules, penalties: Penalties, steps: list[Step]) -> Iterator[Breach]:
     """Found from the exact steps, and not from what the search believed."""
-    store, outlook = lineups.store, stakes.outlook
+    store, outlook = lineups.store, penalties.outlook
     levels = np.array([step.end_level for step in steps])
-    backlog, slack = store.backlogs(levels), 1e-9 * (stakes.brim - stakes.floor)
+    backlog, slack = store.backlogs(levels), 1e-9 * (penalties.brim - penalties.floor)
     excess = np.array([step.excess for step in steps])
-    excess += np.maximum(stakes.floor - backlog, 0) * [bool(step.points) for step in steps]
+    excess += np.maximum(penalties.floor - backlog, 0) * [bool(step.points) for step in steps]
     for first, last in runs(excess > slack):
         yield Breach("level", first, last, float(excess[first : last + 1].sum()))
     flows, powers = np.array([(step.flow, step.power) for step in steps]).T
@@ -126,7 +126,7 @@ def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step])
     strays = np.array(
         [max([0.0, *(p.band_distance for p in s.points.values() if not p.in_band)]) for s in steps]
     )
-    within = np.maximum(backlog - stakes.high, (stakes.low - backlog) * ~stakes.exempt)
+    within = np.maximum(backlog - penalties.high, (penalties.low - backlog) * ~penalties.exempt)
     checks: list[tuple[Rule, Flags, np.ndarray, np.ndarray]] = [
         ("stoppage", _stoppages(lineups, rules, outlook, steps), flows, flows),
         ("power", powers > rules.max_power, powers, powers),
@@ -139,10 +139,10 @@ def _breaches(lineups: Lineups, rules: Rules, stakes: Stakes, steps: list[Step])
             yield Breach(rule, first, last, float(amounts[first + badness[first : last + 1].argmax()]))
     for emptying in np.unique(outlook.emptying[outlook.emptying >= 0]):
         chances = np.flatnonzero(outlook.emptying == emptying)
-        if backlog[chances].min() > stakes.empty:
+        if backlog[chances].min() > penalties.empty:
             nearest = float(levels[chances][backlog[chances].argmin()])
             yield Breach("emptying", int(chances[0]), int(chances[-1]), nearest)
-    if backlog[-1] > stakes.end + slack:
+    if backlog[-1] > penalties.end + slack:
         yield Breach("end_level", len(steps) - 1, len(steps) - 1, float(levels[-1]))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from controller.hydraulics.curves import Array
 from controller.scheduling.cost_to_go import CostToGo
 from controller.scheduling.lineups import STRAYS, Lineups
-from controller.scheduling.penalties import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Stakes
+from controller.scheduling.penalties import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Penalties
 from controller.scheduling.problem import Flags, Indices, Outlook, Rules, Start
 
 _TIMER_CLASSES = 4
@@ -60,19 +60,19 @@ class Search:
     def __init__(self, lineups: Lineups, rules: Rules, outlook: Outlook, start: Start, width: int) -> None:
         self._lineups, self._rules, self._outlook, self._start = lineups, rules, outlook, start
         self._width = max(min(width, _MOST_CANDIDATES // (len(lineups.moves) * lineups.flow.shape[2])), 8)
-        self.stakes = Stakes(lineups, rules, outlook, start)
-        self._guide = CostToGo(lineups, self.stakes, 120 + width // 2, 40 + width // 16)
+        self.penalties = Penalties(lineups, rules, outlook, start)
+        self._guide = CostToGo(lineups, self.penalties, 120 + width // 2, 40 + width // 16)
         self._arrived = np.append(0.0, np.cumsum(outlook.load * outlook.seconds))
         mean_price = float(np.abs(outlook.price).mean())
         self._start_cost = (
-            rules.staging.start_cost * mean_price * lineups.energy.mean() * self.stakes.pump_flow
+            rules.staging.start_cost * mean_price * lineups.energy.mean() * self.penalties.pump_flow
         )
 
     def run(self) -> Course:
         start, outlook, pumps = self._start, self._outlook, len(self._lineups.weights)
         front = _Front(
             np.zeros(1),
-            np.array([self.stakes.start]),
+            np.array([self.penalties.start]),
             np.array([start.flow]),
             np.ones(1, bool),
             np.array([[pump in start.running for pump in range(pumps)]]),
@@ -120,17 +120,17 @@ class Search:
             allowed &= -change <= (running & ~held).sum(axis=1)[:, None]
             allowed &= change <= (~running & ~held).sum(axis=1)[:, None]
         if gap and (step or not math.isnan(self._start.flow)):
-            room = max(self.stakes.seconds[step] // gap, 1) * (front.gap_until <= now + 1e-6)
+            room = max(self.penalties.seconds[step] // gap, 1) * (front.gap_until <= now + 1e-6)
             allowed &= starts <= room[:, None]
         return lineup, starts, allowed, starts + stops, places
 
     def _advance(self, step: int, front: _Front) -> tuple[_Front, _Trace]:
-        lineups, stakes, outlook = self._lineups, self.stakes, self._outlook
-        seconds, samples = stakes.seconds[step], lineups.flow.shape[2]
+        lineups, penalties, outlook = self._lineups, self.penalties, self._outlook
+        seconds, samples = penalties.seconds[step], lineups.flow.shape[2]
         lineup, starts, allowed, switches, places = self._moves(step, front)
         base = front.cost[:, None] + self._start_cost * starts
         against_rules = ~allowed[:, 0] | bool(lineups.works.limits.min_running)
-        base[:, 0] += against_rules * STOPPAGE * stakes.worth * stakes.pump_flow * seconds
+        base[:, 0] += against_rules * STOPPAGE * penalties.worth * penalties.pump_flow * seconds
         allowed[:, 0] = True
         parent, move = np.nonzero(allowed)
         rows, shares = lineups.places(front.backlog)
@@ -140,7 +140,7 @@ class Search:
             for table in (lineups.flow, lineups.power)
         )
         backlog = front.backlog[parent].repeat(samples) + (outlook.load[step] - flow) * seconds
-        kept = np.flatnonzero((backlog >= stakes.floor + stakes.margin) | (flow == 0))
+        kept = np.flatnonzero((backlog >= penalties.floor + penalties.margin) | (flow == 0))
         parent, move, stray = (
             parent[kept // samples],
             move[kept // samples],
@@ -148,18 +148,18 @@ class Search:
         )
         flow, power, backlog = flow[kept], power[kept], backlog[kept]
 
-        cost = base[parent, move] + (outlook.price[step] + _THRIFT * stakes.dearest) * seconds * power
-        stake = SPILL * np.maximum(backlog - stakes.brim + stakes.margin, 0)
-        stake += STRAY * stakes.pump_flow * seconds * stray
+        cost = base[parent, move] + (outlook.price[step] + _THRIFT * penalties.dearest) * seconds * power
+        penalty = SPILL * np.maximum(backlog - penalties.brim + penalties.margin, 0)
+        penalty += STRAY * penalties.pump_flow * seconds * stray
         if (limit := _JUMP_MARGIN * self._rules.max_flow_change) < math.inf:
-            stake += JUMP * seconds * np.fmax(np.abs(flow - front.flow[parent]) - limit, 0)
-        backlog = np.minimum(backlog, stakes.brim)
-        cost += stakes.worth * stake + stakes.for_level(step, backlog, math.inf, stakes.margin)
+            penalty += JUMP * seconds * np.fmax(np.abs(flow - front.flow[parent]) - limit, 0)
+        backlog = np.minimum(backlog, penalties.brim)
+        cost += penalties.worth * penalty + penalties.for_level(step, backlog, math.inf, penalties.margin)
         undone, ahead = front.undone[parent], self._guide.after(step, backlog, undone=False)
         if outlook.emptying[step] >= 0:
-            undone = undone & ((backlog > stakes.empty - stakes.margin) | front.exposed[parent])
+            undone = undone & ((backlog > penalties.empty - penalties.margin) | front.exposed[parent])
             ahead[undone] = self._guide.after(step, backlog[undone], undone=True)
-        ahead += stakes.missed * (stakes.closes[step] & undone)
+        ahead += penalties.missed * (penalties.closes[step] & undone)
 
         timers = np.where(switches[parent, move], _TIMER_CLASSES - 1, self._timer_class(step, front)[parent])
         best = self._choose(cost + ahead, move, backlog, 2 * timers + undone, seconds)
@@ -174,12 +174,12 @@ class Search:
 
     def _settled(self, step: int, front: _Front, undone: Flags) -> _Front:
         """An emptying counts only if it leaves a way out, so that none is worth the risk of running dry."""
-        stakes = self.stakes
-        lacking = self._exposure(step, front) if self._start.doubt else np.zeros(len(undone))
-        cost, exposed = front.cost + EXPOSURE * stakes.worth * lacking, lacking > 0
+        penalties = self.penalties
+        lacking = self._exposure(step, front) if self._start.load_shortfall else np.zeros(len(undone))
+        cost, exposed = front.cost + EXPOSURE * penalties.worth * lacking, lacking > 0
         undone = undone | (front.undone & exposed)
-        if stakes.closes[step]:
-            cost, undone = cost + stakes.missed * undone, np.ones_like(undone)
+        if penalties.closes[step]:
+            cost, undone = cost + penalties.missed * undone, np.ones_like(undone)
         return front._replace(cost=cost, undone=undone, exposed=exposed)
 
     def _timer_class(self, step: int, front: _Front) -> Indices:
@@ -193,9 +193,9 @@ class Search:
         self, promise: Array, move: Indices, backlog: Array, state: Indices, seconds: float
     ) -> Indices:
         """The best of each class of like schedules; of those the best overall, and the best of each move."""
-        stakes, moves = self.stakes, len(self._lineups.moves)
-        room = stakes.brim - stakes.floor
-        cell = max(min(stakes.pump_flow * seconds * 30 / self._width, room / 50), room / 20_000)
+        penalties, moves = self.penalties, len(self._lineups.moves)
+        room = penalties.brim - penalties.floor
+        cell = max(min(penalties.pump_flow * seconds * 30 / self._width, room / 50), room / 20_000)
         cells = ((backlog - backlog.min()) / cell).astype(np.int64)
         classes = (cells * moves + move) * 2 * _TIMER_CLASSES + state
         slots = 4 * len(promise) + 1  # classes that share a slot only lose a little variety
@@ -233,5 +233,7 @@ class Search:
         left = np.minimum(np.maximum(left, _RELIEF * last), edges[-1] - edges[step + 1]) * front.running
         drawn = np.minimum(left[:, :, None], left[:, None, :]) @ lineups.least_flow
         coming = np.interp(edges[step + 1] + left, edges, self._arrived) - self._arrived[step + 1]
-        lacking = (drawn - (1 - self._start.doubt) * coming).max(axis=1) - (front.backlog - self.stakes.floor)
+        lacking = (drawn - (1 - self._start.load_shortfall) * coming).max(axis=1) - (
+            front.backlog - self.penalties.floor
+        )
         return np.asarray(np.maximum(lacking, 0))

@@ -18,7 +18,7 @@ from controller.station.rated_curves import Notes
 from controller.station.schema.station import StationSpec
 from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
 from controller.station.timetable import check_schedule
-from controller.station.unit_checks import doubts
+from controller.station.unit_checks import suspect_figures
 from controller.station.validation import EntryError, likely, validate
 from controller.station.wiring import Wiring, build_wiring
 from controller.units import Units
@@ -62,7 +62,7 @@ def build_station(document: Document) -> Station:
         check_schedule(spec)
     except EntryError as error:
         raise InputError(document.say(error.key, str(error))) from None
-    notes += idle_keys(spec, document.data) + doubts(spec, works)
+    notes += idle_keys(spec, document.data) + suspect_figures(spec, works)
     said = tuple(dict.fromkeys(document.say(key, note) for key, note in notes))
     return Station(spec.station, spec.units.sizes(), works, settings, wiring, spec, document, said)
 

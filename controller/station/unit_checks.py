@@ -14,7 +14,7 @@ _DEEP_WELL = 10.0  # m that the suction level may stand above its minimum, where
 _OVERSIZED = 10  # times the most that the pump takes
 
 
-def doubts(spec: StationSpec, works: Waterworks) -> list[Note]:
+def suspect_figures(spec: StationSpec, works: Waterworks) -> list[Note]:
     return [*_motors(spec, works), *_heads(spec, works)]
 
 

@@ -12,7 +12,7 @@ _DAMAGE_SHOWN = 86400.0
 log = structlog.get_logger()
 
 
-class Troubles:
+class DiskFaults:
     """One thread changes it; any may read `causes`, which is replaced whole."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.store.database import DISK_RESERVE, MEGABYTE, DamageError, Database, StoreError
-from controller.store.disk_faults import Troubles
+from controller.store.disk_faults import DiskFaults
 from controller.store.history_writer import Record
 from controller.store.outbox import Draft, Loss, Outbox
 from controller.store.rows import Entry, Row
@@ -18,17 +18,17 @@ _SPARE_CAP = 8 * MEGABYTE
 _ROWS_HELD = 3600
 
 
-def _note_success(troubles: Troubles, part: str, database: Database) -> None:
+def _note_success(disk_faults: DiskFaults, part: str, database: Database) -> None:
     if database.short_of_disk:
         left = f"under {DISK_RESERVE // MEGABYTE} MB is free on the disk"
-        troubles.failed(part, f"{left}, so {database.path} has stopped growing")
+        disk_faults.failed(part, f"{left}, so {database.path} has stopped growing")
     else:
-        troubles.mended(part)
+        disk_faults.mended(part)
 
 
 class HistoryStore:
-    def __init__(self, path: Path, cap: float, troubles: Troubles) -> None:
-        self._record, self._troubles = Record(path, cap), troubles
+    def __init__(self, path: Path, cap: float, disk_faults: DiskFaults) -> None:
+        self._record, self._disk_faults = Record(path, cap), disk_faults
         self.rows: deque[Row] = deque(maxlen=_ROWS_HELD)
         self.entries: deque[Entry] = deque(maxlen=_ROWS_HELD)
         self._due = 0.0
@@ -43,17 +43,17 @@ class HistoryStore:
             try:
                 self._record.append(self.rows, self.entries)
             except DamageError as error:
-                self._troubles.damaged(error, database.set_aside())
+                self._disk_faults.damaged(error, database.set_aside())
                 self._record.append(self.rows, self.entries)
         except StoreError as error:
-            self._troubles.failed("history", str(error))
+            self._disk_faults.failed("history", str(error))
             self._failing, self._due = True, time.monotonic() + RETRY_AFTER
             database.close()
             return
         self.rows.clear()
         self.entries.clear()
         self._failing, self._due = False, time.monotonic() + WRITE_EVERY
-        _note_success(self._troubles, "history", database)
+        _note_success(self._disk_faults, "history", database)
         with suppress(StoreError):  # the next write meets the same failure, and deals with it
             database.shrink()
 
@@ -68,8 +68,8 @@ class OutboxStore:
     They are numbered in an epoch of their own, since a seq that is not on disk could be used again.
     """
 
-    def __init__(self, path: Path, cap: float, troubles: Troubles) -> None:
-        self._path, self._cap, self._troubles = path, cap, troubles
+    def __init__(self, path: Path, cap: float, disk_faults: DiskFaults) -> None:
+        self._path, self._cap, self._disk_faults = path, cap, disk_faults
         self._disk = Outbox(path, cap)
         self._spare: Outbox | None = None
         self._rescued: list[Draft] = []
@@ -97,7 +97,7 @@ class OutboxStore:
                 return
             except StoreError as error:
                 self._wasted = time.thread_time() - began
-                self._troubles.failed("outbox", str(error))
+                self._disk_faults.failed("outbox", str(error))
                 self._spare = self._spare or Outbox(None, min(self._cap, _SPARE_CAP))
         if self._spare:
             self._spare.add(drafts)
@@ -110,7 +110,7 @@ class OutboxStore:
             spare.close()
         else:
             self._write(drafts)
-        _note_success(self._troubles, "outbox", self._disk.database)
+        _note_success(self._disk_faults, "outbox", self._disk.database)
         with suppress(StoreError):
             self._disk.shrink()
 
@@ -119,7 +119,7 @@ class OutboxStore:
             self._disk.add([*self._rescued, *drafts], lost)
         except DamageError as error:
             self._rescued = self._disk.remains(("result", "events")) or self._rescued
-            self._troubles.damaged(error, self._disk.set_aside())
+            self._disk_faults.damaged(error, self._disk.set_aside())
             self._disk = Outbox(self._path, self._cap)
             self._disk.add([*self._rescued, *drafts], lost)
         self._rescued = []

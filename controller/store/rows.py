@@ -59,7 +59,7 @@ def _number(value: float | None) -> Reading:
     return ABSENT if value is None else Reading(float(value))
 
 
-class RowMaker:
+class RowBuilder:
     def __init__(self, station: Station) -> None:
         self._pumps, self._cycle = tuple(station.works.names), station.settings.cycle
         # Named by quantity, because the kind of target may differ from one run to the next.

@@ -116,7 +116,7 @@ def hard_to_tell_apart(fit: PumpFit) -> bool:
     return any(quantity in fit.shared and error > _DOUBTFUL for quantity, error in errors)
 
 
-def _doubts(calibration: Calibration, pump: int) -> Iterator[str]:
+def _cautions(calibration: Calibration, pump: int) -> Iterator[str]:
     station, corrected = calibration.reference, calibration.correction.station
     fit, name = calibration.correction.fit.pumps[pump], station.works.names[pump]
     if "flow" not in fit.measured:
@@ -153,9 +153,9 @@ def _doubts(calibration: Calibration, pump: int) -> Iterator[str]:
 def _pump_caveats(calibration: Calibration) -> list[str]:
     pumps: dict[str, list[str]] = {}
     for pump, name in enumerate(calibration.reference.works.names):
-        for doubt in _doubts(calibration, pump) if name in calibration.correction.entries else ():
-            pumps.setdefault(doubt, []).append(name)
-    return [f"{', '.join(names)}: {doubt}." for doubt, names in pumps.items()]
+        for caution in _cautions(calibration, pump) if name in calibration.correction.entries else ():
+            pumps.setdefault(caution, []).append(name)
+    return [f"{', '.join(names)}: {caution}." for caution, names in pumps.items()]
 
 
 def _caveats(calibration: Calibration) -> Iterator[str]:

@@ -79,13 +79,13 @@ def event_body(station: Station, entry: Entry, **more: Any) -> bytes:
 
 def _readings(readings: dict[str, tuple[Reading, float]]) -> Fields:
     fields: Fields = {}
-    doubts: dict[str, str] = {}
+    qualities: dict[str, str] = {}
     for name, (reading, unit) in readings.items():
         usable = reading.quality in ("good", "estimated")
         fields[name] = _short(reading.value, unit) if usable else None
         if reading.quality != "good" or fields[name] is None:
-            doubts[name] = "bad" if usable and fields[name] is None else reading.quality
-    return fields | {"quality": doubts}
+            qualities[name] = "bad" if usable and fields[name] is None else reading.quality
+    return fields | {"quality": qualities}
 
 
 def _efficiency(flow: float, head: float, power: float) -> float | None:

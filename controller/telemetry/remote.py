@@ -9,7 +9,7 @@ from controller.control.snapshot import Orders
 from controller.station.load import Station
 from controller.station.schema.telemetry import RemoteSpec
 from controller.store.database import DamageError, StoreError, set_aside
-from controller.store.disk_faults import Troubles
+from controller.store.disk_faults import DiskFaults
 from controller.store.orders_file import Answer, Standing, read_orders, write_orders
 from controller.store.rows import target_quantity
 from controller.telemetry.commands import RefusalError, Request, decode, labels, read_request, sender_of
@@ -30,8 +30,8 @@ class RemoteTarget(NamedTuple):
 class Remote:
     """The recorder's thread changes it. `orders` may be called from any other."""
 
-    def __init__(self, station: Station, path: Path, troubles: Troubles) -> None:
-        self._station, self._path, self._troubles = station, path, troubles
+    def __init__(self, station: Station, path: Path, disk_faults: DiskFaults) -> None:
+        self._station, self._path, self._disk_faults = station, path, disk_faults
         self._names = station.works.names
         self._rules = station.spec.mqtt.commands if station.spec.mqtt else RemoteSpec()
         quantity = target_quantity(station)
@@ -45,10 +45,10 @@ class Remote:
             try:
                 self._saved = self.standing = read_orders(path)
             except DamageError as error:
-                troubles.damaged(error, set_aside(path))
+                disk_faults.damaged(error, set_aside(path))
         except StoreError as error:
             self._unread = True  # and so never to be written over
-            troubles.failed("orders", f"{error}. Remote orders in it are not in force")
+            disk_faults.failed("orders", f"{error}. Remote orders in it are not in force")
 
     def orders(self, now: float) -> Orders:
         standing, target = self.standing, self._target
@@ -203,8 +203,8 @@ class Remote:
         try:
             write_orders(self._path, standing)
         except StoreError as error:
-            self._troubles.failed("orders", str(error))
+            self._disk_faults.failed("orders", str(error))
             return False
-        self._troubles.mended("orders")
+        self._disk_faults.mended("orders")
         self._saved = standing
         return True

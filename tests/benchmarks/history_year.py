@@ -18,7 +18,7 @@ from controller.store.database import MEGABYTE
 from controller.store.export import write_cycles, write_periods
 from controller.store.history_reader import DAY, open_history
 from controller.store.history_writer import FILE, Record
-from controller.store.rows import Entry, Row, RowMaker
+from controller.store.rows import Entry, Row, RowBuilder
 from tests.support.files import station_of
 from tests.support.reports import NOON, eight_pumps, noisy_report
 
@@ -76,7 +76,7 @@ def count(pieces):
 
 def main(days):
     station = station_of(eight_pumps())
-    model = RowMaker(station).row(noisy_report(station, random.Random(1)), START, 0.0)
+    model = RowBuilder(station).row(noisy_report(station, random.Random(1)), START, 0.0)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         largest = fill(folder, station, model, days)

@@ -122,8 +122,8 @@ def test_curves_for_another_file_or_damaged_ones_are_not_used(state, curves):
     assert "no version 7" in curves("--adopt", 7).err
     stale = in_force(state, **other)
     (state / "curves" / "0001.json").write_text("{")
-    for learning, words in ((stale, "other pumps"), (in_force(state), "damaged")):
-        assert learning.station is learning.filed and words in learning.news()[0]
+    for recalibration, words in ((stale, "other pumps"), (in_force(state), "damaged")):
+        assert recalibration.station is recalibration.filed and words in recalibration.news()[0]
 
 
 def test_a_version_as_first_released_is_read(tmp_path):
@@ -140,9 +140,9 @@ def test_a_version_as_first_released_is_read(tmp_path):
 
 def test_a_fit_that_dies_is_only_news(state, monkeypatch):
     monkeypatch.setattr(timer, "_COMMAND", (sys.executable, "-c", "raise MemoryError"))
-    with in_force(state, calibration={"every": 1}) as learning:
-        (news, *_) = wait_for(learning.news, 60)
-    assert "not recalibrated" in news and "MemoryError" in news and not learning.superseded
+    with in_force(state, calibration={"every": 1}) as recalibration:
+        (news, *_) = wait_for(recalibration.news, 60)
+    assert "not recalibrated" in news and "MemoryError" in news and not recalibration.superseded
 
 
 def test_the_daemon_takes_up_new_curves_and_gives_them_up(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.daemon.replanning.scheduler import Foresight
+from controller.daemon.replanning.scheduler import Scheduler
 from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
 from tests.support.commissioned import process
 from tests.support.files import example, written
@@ -70,9 +70,9 @@ def test_the_forecast_starts_from_the_history(tmp_path):
     before = Recorded(scenario_of(example("hilltop", control=control), plant={"demand": 300}), tmp_path)
     before.run(3 * HOUR)
     station = scenario_of(example("hilltop", control=CONTROL)).station
-    foresight, (report, then, _), orders = Foresight(station, tmp_path), before.last, before.trial.orders
-    foresight.note(report, orders, lambda: (0.0,) * 3, then)
-    wait_for(lambda: foresight.orders(orders, then) and foresight.replanner.followed, 60)
-    foresight.close()
-    assert foresight.replanner.loads.series().starts[0] == MIDNIGHT
-    assert 3600 * foresight.replanner.followed.course.outlook.load == pytest.approx(300, rel=0.1)
+    scheduler, (report, then, _), orders = Scheduler(station, tmp_path), before.last, before.trial.orders
+    scheduler.note(report, orders, lambda: (0.0,) * 3, then)
+    wait_for(lambda: scheduler.orders(orders, then) and scheduler.replanner.followed, 60)
+    scheduler.close()
+    assert scheduler.replanner.loads.series().starts[0] == MIDNIGHT
+    assert 3600 * scheduler.replanner.followed.course.outlook.load == pytest.approx(300, rel=0.1)

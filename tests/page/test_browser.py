@@ -14,7 +14,7 @@ from controller.control.snapshot import BAD
 from controller.dispatch.planner import Planner
 from controller.page import page as page_module
 from controller.store.history_writer import FILE, Record
-from controller.store.rows import Entry, RowMaker
+from controller.store.rows import Entry, RowBuilder
 from tests.support.browser import SCREENS, layout_faults, resize, tab
 from tests.support.commissioned import brisk, live_site, process
 from tests.support.files import changed, example, station_of, written
@@ -97,7 +97,9 @@ def test_names_show_as_typed(browser, tmp_path):
     works = station_of(described(station="东郊泵站") | {"pumps": dict.fromkeys(AWKWARD, DRIVE)})
     marked = AWKWARD[1]
     report = report_at([0.85, 0.9, 0.95, 1], 32, why=marked, alarms=(Alarm("a", marked, AWKWARD[2]),))
-    Record(tmp_path / FILE, 1e8).append([RowMaker(works).row(report, NOON, 0)], [Entry(NOON, "note", marked)])
+    Record(tmp_path / FILE, 1e8).append(
+        [RowBuilder(works).row(report, NOON, 0)], [Entry(NOON, "note", marked)]
+    )
     with served(works, tmp_path) as page:
         page.show(report, NOON, 0)
         with tab(browser, page.server.url) as shown:

@@ -9,7 +9,7 @@ from controller.control.snapshot import BAD
 from controller.hydraulics import outlines
 from controller.page import page as page_module
 from controller.store.history_writer import FILE, Record
-from controller.store.rows import Entry, RowMaker
+from controller.store.rows import Entry, RowBuilder
 from tests.support.files import example, station_of
 from tests.support.parabolic import DRIVE, FIXED, described, flow_at, shaft_power, station
 from tests.support.reports import NOON
@@ -113,7 +113,7 @@ def test_a_surfaces_curve_lies_on_the_published_speed():
 
 
 def test_trends_are_means_of_the_history_with_its_gaps(tmp_path):
-    rows, record = RowMaker(TWO), Record(tmp_path / FILE, 1e8)
+    rows, record = RowBuilder(TWO), Record(tmp_path / FILE, 1e8)
     spells = [(range(600), [0.9, 0]), (range(1200, 1800), [0.9, 1])]
     made = [rows.row(report_at(speeds, 32), NOON + t, t) for seconds, speeds in spells for t in seconds]
     record.append(made, [Entry(NOON - 86400 * 40 + count, "note", f"note {count}") for count in range(60)])

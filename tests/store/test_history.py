@@ -11,21 +11,21 @@ from controller.control.snapshot import BAD, Reading
 from controller.errors import InputError
 from controller.store import history_reader
 from controller.store.database import Database, Format, StoreError
-from controller.store.disk_faults import Troubles
+from controller.store.disk_faults import DiskFaults
 from controller.store.export import write_cycles, write_events, write_periods
 from controller.store.history_reader import DAY, open_history
 from controller.store.history_writer import FILE, Record
 from controller.store.outbox import Draft, Outbox
 from controller.store.recovery import HistoryStore, OutboxStore
-from controller.store.rows import Entry, RowMaker
+from controller.store.rows import Entry, RowBuilder
 from tests.support.reports import NOON, STOPPED, report_of, running, station_with
 
 STATION = station_with()
 
 
 def write(folder, reports, start=NOON, step=1.0, cap=1e9, batch=50, entries=()):
-    maker, record = RowMaker(STATION), Record(folder / FILE, cap)
-    rows = [maker.row(report, start + step * n, step * n) for n, report in enumerate(reports)]
+    builder, record = RowBuilder(STATION), Record(folder / FILE, cap)
+    rows = [builder.row(report, start + step * n, step * n) for n, report in enumerate(reports)]
     for first in range(0, len(rows), batch):
         record.append(rows[first : first + batch], entries)
     record.database.close()
@@ -67,9 +67,9 @@ def test_a_bad_reading_is_neither_a_zero_nor_made_up(tmp_path):
 
 
 def test_energy_follows_the_monotonic_clock_and_skips_a_long_gap():
-    maker = RowMaker(STATION)
+    builder = RowBuilder(STATION)
     moments = [(NOON, 0), (NOON + 3600, 1), (NOON - 50, 3.5), (NOON + 900, 900)]
-    assert [maker.row(report_of(), *moment).seconds for moment in moments] == [1, 1, 2.5, 1]
+    assert [builder.row(report_of(), *moment).seconds for moment in moments] == [1, 1, 2.5, 1]
 
 
 def test_a_restart_with_another_instrument_shares_the_minute(tmp_path):
@@ -94,8 +94,8 @@ def test_a_range_is_read_in_order_across_pieces_and_a_clock_set_back(tmp_path, m
 
 
 def test_at_the_cap_old_cycles_go_and_their_totals_stay(tmp_path):
-    maker, record, largest = RowMaker(STATION), Record(tmp_path / FILE, 1e6), 0
-    row = maker.row(report_of(), NOON, 0)
+    builder, record, largest = RowBuilder(STATION), Record(tmp_path / FILE, 1e6), 0
+    row = builder.row(report_of(), NOON, 0)
     record.append([], [Entry(NOON, "note", "The first.")])
     for first in range(0, 14_400, 40):
         record.append([row._replace(time=NOON + first + n) for n in range(40)], [])
@@ -113,7 +113,7 @@ def test_at_the_cap_old_cycles_go_and_their_totals_stay(tmp_path):
 def test_a_lowered_cap_gives_the_disk_back(tmp_path):
     write(tmp_path, [report_of()] * 8000, batch=4000)
     assert (tmp_path / FILE).stat().st_size > 1.5e6
-    store = HistoryStore(tmp_path / FILE, 1e6, Troubles())
+    store = HistoryStore(tmp_path / FILE, 1e6, DiskFaults())
     for _ in range(3):
         store.write(at_once=True)
     store.close()
@@ -122,9 +122,9 @@ def test_a_lowered_cap_gives_the_disk_back(tmp_path):
 
 
 def test_cycles_wait_for_a_batch_and_an_event_does_not(tmp_path):
-    store = HistoryStore(tmp_path / FILE, 1e6, Troubles())
+    store = HistoryStore(tmp_path / FILE, 1e6, DiskFaults())
     store.write()
-    store.rows.append(RowMaker(STATION).row(report_of(), NOON, 0))
+    store.rows.append(RowBuilder(STATION).row(report_of(), NOON, 0))
     store.write()
     assert cycle_times(tmp_path) == []
     store.entries.append(Entry(NOON, "note", "Now."))
@@ -175,7 +175,7 @@ def spoilt(data, rng):
 
 def test_whatever_the_damage_the_history_is_written_again_and_reading_fails_in_words(tmp_path):
     write(tmp_path, [report_of()] * 70, entries=[Entry(NOON, "note", "Text.")])
-    sound, row = (tmp_path / FILE).read_bytes(), RowMaker(STATION).row(report_of(), NOON + 70, 0)
+    sound, row = (tmp_path / FILE).read_bytes(), RowBuilder(STATION).row(report_of(), NOON + 70, 0)
     for seed in SEEDS:
         (folder := tmp_path / str(seed)).mkdir()
         (folder / FILE).write_bytes(spoilt(sound, random.Random(seed)))
@@ -186,7 +186,7 @@ def test_whatever_the_damage_the_history_is_written_again_and_reading_fails_in_w
         ):
             with suppress(InputError), open_history(folder) as history, (folder / "csv").open("w") as file:
                 export(file, history)
-        store = HistoryStore(folder / FILE, 1e6, troubles := Troubles())
+        store = HistoryStore(folder / FILE, 1e6, troubles := DiskFaults())
         store.rows.append(row)
         store.entries.append(Entry(NOON, "note", "More."))
         store.close()
@@ -202,7 +202,7 @@ def test_whatever_the_damage_the_outbox_goes_on_and_sends_nothing_spoilt(tmp_pat
     for seed in SEEDS:
         (folder := tmp_path / str(seed)).mkdir()
         (folder / "outbox").write_bytes(spoilt((tmp_path / "sound").read_bytes(), random.Random(seed)))
-        store, sent = OutboxStore(folder / "outbox", 1e6, troubles := Troubles()), []
+        store, sent = OutboxStore(folder / "outbox", 1e6, troubles := DiskFaults()), []
         for _ in range(3):
             store.add([Draft("events", b'{"text":"new"}')])
             for outbox in store.outboxes():

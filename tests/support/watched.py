@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from controller.page.page import Page
 from controller.store.history_writer import FILE, Record
-from controller.store.rows import Entry, RowMaker
+from controller.store.rows import Entry, RowBuilder
 from simulator.scenario import read_scenario
 from simulator.trial import Trial
 from tests.support.files import CONFIG, reference_file
@@ -55,7 +55,7 @@ class Recorded:
 
     def __init__(self, scenario, folder, start=MIDNIGHT):
         self._start = start
-        self.trial, self._rows, self._file = Trial(scenario), RowMaker(scenario.station), folder / FILE
+        self.trial, self._rows, self._file = Trial(scenario), RowBuilder(scenario.station), folder / FILE
 
     def run(self, until, page=None):
         rows, entries = [], []

@@ -1,4 +1,4 @@
-"""The daemon's side of learning: which curves to run on, and a thread that has them reviewed on time."""
+"""Which curves the daemon runs on, and a thread that has them reviewed on time."""
 
 import json
 import os

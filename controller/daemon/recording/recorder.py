@@ -15,11 +15,11 @@ from controller.control.report import Report
 from controller.station.load import Station
 from controller.store import history_writer, orders_file, outbox
 from controller.store.database import MEGABYTE
-from controller.store.disk_faults import Troubles
+from controller.store.disk_faults import DiskFaults
 from controller.store.orders_file import Answer
 from controller.store.outbox import Draft
 from controller.store.recovery import HistoryStore, OutboxStore
-from controller.store.rows import LAST_TIME, Entry, RowMaker
+from controller.store.rows import LAST_TIME, Entry, RowBuilder
 from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
 from controller.telemetry.connection import Incoming
 from controller.telemetry.logins import station_brokers
@@ -49,20 +49,20 @@ class Recorder:
     def __init__(self, station: Station, state_dir: Path, clock: Callable[[], float]) -> None:
         self._station, self._clock, mqtt = station, clock, station.spec.mqtt
         brokers = station_brokers(station)
-        self.troubles = Troubles()
-        self.remote = Remote(station, state_dir / orders_file.FILE, self.troubles)
+        self.disk_faults = DiskFaults()
+        self.remote = Remote(station, state_dir / orders_file.FILE, self.disk_faults)
         self.inbox: queue.SimpleQueue[Cycle | Incoming | Flood | str | None] = queue.SimpleQueue()
         self.latest: Cycle | None = None
         self.skipped = 0  # cycles for which the inbox had no room
         self.last_turn = time.monotonic()
         self._history = HistoryStore(
-            state_dir / history_writer.FILE, station.spec.record.max_mb * MEGABYTE, self.troubles
+            state_dir / history_writer.FILE, station.spec.record.max_mb * MEGABYTE, self.disk_faults
         )
-        self._rows, self._telemetry = RowMaker(station), TelemetryWriter(station)
+        self._rows, self._telemetry = RowBuilder(station), TelemetryWriter(station)
         self._outbox: OutboxStore | None = None
         self.uplink: Uplink | None = None
         if mqtt:
-            self._outbox = OutboxStore(state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.troubles)
+            self._outbox = OutboxStore(state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.disk_faults)
             self.uplink = Uplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
         self._interval = mqtt.interval if mqtt else 0.0
         self._drafts: list[Draft] = []
@@ -176,14 +176,14 @@ class Recorder:
         rested = time.monotonic() - self._loss_told > _TELL_LOSS_EVERY
         if not (any(loss) or skipped):
             if rested:
-                self.troubles.dropped(None)
+                self.disk_faults.dropped(None)
             return
         causes = [f"{skipped} cycles were not recorded, because the disk was too slow"] if skipped else []
         if any(loss):
             causes.append(
                 f"{loss.telemetry} telemetry messages and {loss.events} events were dropped from the outbox"
             )
-        self.troubles.dropped("; ".join(causes))
+        self.disk_faults.dropped("; ".join(causes))
         if rested and (self.uplink is None or self.uplink.connected):
             self._loss_told, self._skipped_told = time.monotonic(), self._skipped_told + skipped
             entry = Entry(self._time(), "dropped", f"{'; '.join(causes)}.")
@@ -197,7 +197,7 @@ class Recorder:
                 self.uplink.wake()
         self._drafts.clear()
         self._history.write()
-        self.troubles.review()
+        self.disk_faults.review()
         self.last_turn = time.monotonic()
 
 

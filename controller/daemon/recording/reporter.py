@@ -38,7 +38,7 @@ class Reporter:
     def orders(self) -> Orders:
         """Each acknowledgement is given once."""
         recorder, uplink = self._recorder, self._recorder.uplink
-        troubles = dict(recorder.troubles.causes)
+        troubles = dict(recorder.disk_faults.causes)
         if not recorder.thread.is_alive():
             troubles["record_failed"] = "recording has stopped; the log says why. Restart the daemon"
         elif monotonic() - recorder.last_turn > _DISK_PATIENCE:

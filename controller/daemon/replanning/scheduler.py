@@ -11,7 +11,7 @@ import structlog
 
 from controller.control.report import Event, Report
 from controller.control.snapshot import Orders
-from controller.daemon.replanning.solver import ScheduleMaker
+from controller.daemon.replanning.solver import ScheduleSolver
 from controller.errors import PumpwrightError
 from controller.scheduling.loads import DAYS_KEPT, LoadLog
 from controller.scheduling.problem import Store
@@ -25,12 +25,12 @@ _MESSAGES_HELD = 16
 log = structlog.get_logger()
 
 
-class Foresight:
+class Scheduler:
     def __init__(self, station: Station, state_dir: Path | None = None) -> None:
         """With no state directory it has no thread either, and answers within the cycle, reproducibly."""
         assert station.settings.target is not None
-        self._station, self._state_dir, self._maker = station, state_dir, ScheduleMaker(station, state_dir)
-        self.replanner = Replanner(station.works, station.settings.target, self._maker.rules)
+        self._station, self._state_dir, self._solver = station, state_dir, ScheduleSolver(station, state_dir)
+        self.replanner = Replanner(station.works, station.settings.target, self._solver.rules)
         self._messages: deque[bytes] = deque(maxlen=_MESSAGES_HELD)
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
@@ -39,7 +39,7 @@ class Foresight:
             threading.Thread(target=self._work, name="schedule", daemon=True).start()
 
     @classmethod
-    def of(cls, station: Station, state_dir: Path | None = None) -> "Foresight | None":
+    def of(cls, station: Station, state_dir: Path | None = None) -> "Scheduler | None":
         target = station.settings.target
         return cls(station, state_dir) if target and target.kind == "schedule" else None
 
@@ -83,7 +83,7 @@ class Foresight:
     def _answer(self, request: Request, recall: bool = False) -> Answer:
         messages = [self._messages.popleft() for _ in range(len(self._messages))]
         try:
-            return self._maker.answer(self._recall(request) if recall else request, messages)
+            return self._solver.answer(self._recall(request) if recall else request, messages)
         except PumpwrightError as error:
             return Answer(failure=str(error).rstrip("."))
         except Exception as error:  # whatever it was, level control must take over
@@ -94,7 +94,10 @@ class Foresight:
         """The load and the last emptying from before this start, out of the history."""
         assert self._state_dir is not None
         store, loads, emptied = Store(self._station.works), LoadLog(), -math.inf
-        column, below = "suction_level" if store.suction else "discharge_level", self._maker.rules.empty_below
+        column, below = (
+            "suction_level" if store.suction else "discharge_level",
+            self._solver.rules.empty_below,
+        )
         try:
             with open_history(self._state_dir / FILE) as history:
                 for days in range(DAYS_KEPT, 0, -1):

@@ -24,7 +24,7 @@ _SMOOTHER = 0.92  # pumps take minutes to change over, and do not give quite wha
 _SECOND_CHANCE = 1.5 * HOUR  # an emptying is planned this long before its hours end
 
 
-class ScheduleMaker:
+class ScheduleSolver:
     def __init__(self, station: Station, state_dir: Path | None) -> None:
         self._station, self._timetable = station, Timetable.of(station.spec)
         self._horizon = (station.spec.schedule or ScheduleSpec()).horizon
