@@ -1,1 +1,1 @@
-"""Pumpwright. The public Python interface is `controller.api`; everything else may change."""
+"""Pumpwright. The public interface is `controller.api`, or `pumpwright`; everything else may change."""

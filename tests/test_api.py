@@ -121,3 +121,10 @@ def test_with_nothing_running_the_head_is_the_lift():
 def test_a_missing_file_is_an_input_error(tmp_path):
     with pytest.raises(api.InputError, match=r"absent\.yaml"):
         api.load_station(tmp_path / "absent.yaml")
+
+
+def test_the_package_pumpwright_gives_the_same_names():
+    names = {}
+    exec("from pumpwright import *", names)
+    del names["__builtins__"]
+    assert names == {name: getattr(api, name) for name in api.__all__}
