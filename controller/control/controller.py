@@ -299,7 +299,8 @@ class Controller:
         target, actual = (duty.target, duty.actual) if duty else (None, None)
         shown, plan = station_readings(readings, seen, pumps), self._steering.plan if seen else None
         factor = self._instruments.head_factor
+        permit = snapshot.permit if fresh else None
         self._report = Report(
-            state, why, target, actual, shown, pumps, plan, command, alarms, tuple(events), factor
+            state, why, target, actual, shown, pumps, plan, command, alarms, tuple(events), factor, permit
         )
         return self._report

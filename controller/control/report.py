@@ -25,6 +25,7 @@ class Alarm(NamedTuple):
     text: str
     action: str
     acknowledged: bool = False
+    priority: Literal["high", "medium", "low"] = "medium"
 
 
 class PumpReport(NamedTuple):
@@ -53,3 +54,4 @@ class Report(NamedTuple):
     alarms: tuple[Alarm, ...]
     events: tuple[Event, ...]
     head_factor: float = 1.0  # true pump head over the file's
+    permit: bool | None = None  # None while the PLC cannot be read

@@ -113,6 +113,7 @@ class TelemetryWriter:
         fields = {
             "units": station.units.names(),
             "state": report.state,
+            "permit": _truth(report.permit),
             "why": report.why,
             "target": target
             and {
