@@ -2,6 +2,7 @@
 
 import math
 import os
+import shlex
 import signal
 import sys
 from contextlib import closing
@@ -51,8 +52,9 @@ def simulate(
     station = scenario.station
     for fault in scenario.spec.faults:
         if fault.kind in get_args(DaemonFault):
-            mend = "Remove it, or use `pumpwright scenario`."
-            raise InputError(f"{scenario_file}: the fault {fault.kind} happens only in memory. {mend}")
+            command = shlex.join(["pumpwright", "scenario", str(station_file), str(scenario_file)])
+            fix = f"Remove it, or run `{command}`."
+            raise InputError(f"{scenario_file}: the fault {fault.kind} happens only in memory. {fix}")
     if io_file:
         if listen != "127.0.0.1":
             raise InputError("--plant-only serves nothing, so --listen does not apply. Remove it.")

@@ -107,8 +107,8 @@ class Versions:
             finally:
                 os.close(folder)
         except OSError as error:
-            mend = "Check the disk, and run as the daemon's user."
-            raise PumpwrightError(f"{self.folder} cannot be written ({error.strerror}). {mend}") from None
+            fix = "Check the disk, and run as the daemon's user."
+            raise PumpwrightError(f"{self.folder} cannot be written ({error.strerror}). {fix}") from None
 
     def numbers(self) -> list[int]:
         return sorted(int(path.stem) for path in self.folder.glob("*.json") if path.stem.isdecimal())
@@ -116,9 +116,8 @@ class Versions:
     def version(self, number: int) -> Version:
         found = self._read(f"{number:04}", Version)
         if found is None:
-            raise InputError(
-                f"there is no version {number} in {self.folder}. `pumpwright curves` lists them."
-            )
+            held = ", ".join(map(str, self.numbers())) or "none"
+            raise InputError(f"there is no version {number} in {self.folder}. It holds: {held}.")
         return found
 
     def adoptions(self) -> Adoptions:
@@ -137,9 +136,9 @@ class Versions:
             return filed
         version = self.version(number)
         if version.basis != basis_of(filed) or not version.models.keys() <= filed.spec.pumps.keys():
-            mend = "Wait for the next recalibration, or restore the file."
+            fix = "Wait for the next recalibration, or restore the file."
             raise InputError(
-                f"version {number} corrects other pumps or curves than the station file now has. {mend}"
+                f"version {number} corrects other pumps or curves than the station file now has. {fix}"
             )
         return with_entries(filed, version.models, System(*version.system) if version.system else None)
 

@@ -1,11 +1,14 @@
 """Learning from the daemon's own history: proposals, adoption, versions and rollback."""
 
+import shlex
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
+from controller import api
 from controller.daemon.recalibration import timer
 from controller.daemon.recalibration.review import review
 from controller.daemon.recalibration.timer import Recalibration
@@ -70,6 +73,16 @@ def test_estimates_in_the_history_are_not_fitted(tmp_path):
     files = written(tmp_path, station(**changes)), history(tmp_path, -4, **changes)
     found = pumpwright("calibrate", *files, "--json").record
     assert found["pumps"][0]["measured"] == ["flow"]
+
+
+def test_the_proposal_gives_a_command_that_works_as_typed(worn, tmp_path, monkeypatch):
+    state = shutil.copytree(worn, tmp_path / "east side" / "state")
+    monkeypatch.chdir(state.parent)
+    filed = api.load_station(written(state.parent, station()).name)
+    program, *arguments = shlex.split(review(filed, Path("state"), 1.8e9).split("`")[1])
+    monkeypatch.chdir(tmp_path)
+    assert (program, pumpwright(*arguments).code) == ("pumpwright", 0)
+    assert Versions(state).adoptions().in_force == 1
 
 
 def test_by_default_it_only_proposes(state, curves):

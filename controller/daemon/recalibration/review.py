@@ -5,6 +5,7 @@ The daemon runs this module as a process of its own, which keeps the fit's memor
 
 import json
 import os
+import shlex
 import sys
 import time
 from collections.abc import Sequence
@@ -108,7 +109,9 @@ def _propose(versions: Versions, calibration: Calibration, last: Version | None,
         if versions.adopt(number, by_hand=False):
             return f"{told}, and is adopted."
         told += ", but there has been a rollback"
-    return f"{told}. It is only proposed: `pumpwright curves --adopt {number}` takes it up."
+    file, state_dir = str(filed.document.path.absolute()), str(versions.folder.parent.absolute())
+    command = shlex.join(["pumpwright", "curves", file, "--state-dir", state_dir, "--adopt", str(number)])
+    return f"{told}. It is only proposed. To adopt it, run `{command}` as the daemon's user."
 
 
 def _costliest(calibration: Calibration, price: float | None) -> str:
