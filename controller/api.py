@@ -127,8 +127,8 @@ def suction_level(station: Station, level: float | None) -> float | None:
 
 def _si(name: str, value: float | None, unit: float, least: float = -1e9) -> float | None:
     if value is not None and not least <= value <= 1e9:
-        mend = "above zero" if least > 0 else "of zero or more" if least == 0 else "of ordinary size"
-        raise InputError(f"the {name} is {value:g}. Give a number {mend}.")
+        fix = "above zero" if least > 0 else "of zero or more" if least == 0 else "of ordinary size"
+        raise InputError(f"the {name} is {value:g}. Give a number {fix}.")
     return None if value is None else value * unit
 
 

@@ -2,8 +2,8 @@
 
 
 class PumpwrightError(Exception):
-    """Something outside the user's input went wrong. The message names the cause and the mend."""
+    """Something outside the user's input went wrong. The message names the cause and the fix."""
 
 
 class InputError(PumpwrightError, ValueError):
-    """A file or argument cannot be used. The message names the cause and the mend."""
+    """A file or argument cannot be used. The message names the cause and the fix."""

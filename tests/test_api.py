@@ -80,7 +80,7 @@ def test_one_name_need_not_be_in_a_list():
         ({"flow": 9000, "head": 30, "time_limit": -1}, "time limit is -1"),
     ],
 )
-def test_a_bad_request_says_what_to_mend(request_, said):
+def test_a_bad_request_says_what_to_fix(request_, said):
     with pytest.raises(api.InputError, match=said):
         api.plan(M, **request_)
 
@@ -108,7 +108,7 @@ def test_a_suction_level_above_the_discharge_is_no_crash():
         (AXIAL, {"P1": 1}, {"head": 2.3, "blades": {"P1": 6}}, "within those its model lists"),
     ],
 )
-def test_a_bad_prediction_says_what_to_mend(pumps, speeds, request_, said):
+def test_a_bad_prediction_says_what_to_fix(pumps, speeds, request_, said):
     with pytest.raises(api.InputError, match=said):
         api.predict(pumps, speeds, **request_)
 

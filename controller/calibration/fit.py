@@ -123,9 +123,9 @@ def _steady(fit: PumpFit) -> Mask:
 def _usable(fits: Sequence[PumpFit], pumps: list[int], meters: Sequence[Meter]) -> list[int]:
     """Marks the rows that the meters spoil, and gives the pumps that have enough left."""
     if len(pumps) > MOST_SHARING:
-        mend = "Calibrate a part of the record in which fewer run."
+        fix = "Calibrate a part of the record in which fewer run."
         raise InputError(
-            f"{len(pumps)} pumps share one meter, and at most {MOST_SHARING} can be told apart. {mend}"
+            f"{len(pumps)} pumps share one meter, and at most {MOST_SHARING} can be told apart. {fix}"
         )
     for pump in pumps:
         fates, own = fits[pump].fates, [meter.values for meter in meters if meter.reads(pump)]

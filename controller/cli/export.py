@@ -68,8 +68,8 @@ def _moment(flag: str, text: str | None, default: float) -> float:
         moment = datetime.fromisoformat(text.strip())
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError):
-        mend = "Write it like 2026-03-01 or 2026-03-01T06:00+08:00."
-        raise InputError(f"{flag} {text!r} is not a time. {mend}") from None
+        fix = "Write it like 2026-03-01 or 2026-03-01T06:00+08:00."
+        raise InputError(f"{flag} {text!r} is not a time. {fix}") from None
 
 
 @contextmanager

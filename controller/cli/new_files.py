@@ -29,8 +29,8 @@ def write_new(files: Mapping[Path, bytes]) -> None:
         except OSError as error:
             for partial in made:
                 partial.unlink()
-            mend = "Choose a folder that you may write to."
-            raise InputError(f"{path}: cannot be written ({error.strerror}). {mend}") from None
+            fix = "Choose a folder that you may write to."
+            raise InputError(f"{path}: cannot be written ({error.strerror}). {fix}") from None
 
 
 def replaceable(out: Path, mark: bytes) -> bool:

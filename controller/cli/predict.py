@@ -34,8 +34,8 @@ def predict(
         needed.append([f"{name}.speed"] if unit.speeds.on_drive else [f"{name}.running", f"{name}.speed"])
     for choices in needed:
         if not any(signal in export.signals for signal in choices):
-            mend = f"Name a column so, or map it under history.columns in {station_file}."
-            raise InputError(f"{history}: no column for {' or '.join(choices)}. {mend}")
+            fix = f"Name a column so, or map it under history.columns in {station_file}."
+            raise InputError(f"{history}: no column for {' or '.join(choices)}. {fix}")
 
     records = []
     for row in with_progress(range(len(export.times)), "Predicting"):

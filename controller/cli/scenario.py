@@ -33,10 +33,10 @@ def scenario(
 
     given = read_scenario(station_file, scenario_file)
     if not given.station.settings.in_control:
-        mend = (
+        fix = (
             "a scenario needs control. Set it here, or under `station:` in the scenario, where it stays safe."
         )
-        raise InputError(given.station.document.say(("control", "mode"), mend))
+        raise InputError(given.station.document.say(("control", "mode"), fix))
     try:
         end = given.spec.duration if duration is None else parse_duration(duration)
     except ValueError as error:

@@ -107,8 +107,8 @@ def _prices(station: Station, timetable: Timetable, forecast: Forecast) -> Array
     day_ahead = read_prices(station, beside_station(station, tariff.file)) if tariff.file else NO_SERIES
     prices = timetable.prices(forecast.edges, day_ahead)
     for row in np.flatnonzero(np.isnan(prices))[:1].tolist():
-        mend = "Add it, or shorten the forecast."
-        raise InputError(f"{tariff.file}: has no price for {_shown(forecast.times[row].isoformat())}. {mend}")
+        fix = "Add it, or shorten the forecast."
+        raise InputError(f"{tariff.file}: has no price for {_shown(forecast.times[row].isoformat())}. {fix}")
     return prices
 
 

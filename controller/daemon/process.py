@@ -46,15 +46,15 @@ def sole_use(state_dir: Path) -> Iterator[None]:
         state_dir.mkdir(parents=True, exist_ok=True)
         lock = os.open(state_dir / "lock", os.O_RDWR | os.O_CREAT, 0o640)
     except OSError as error:
-        mend = "Give --state-dir a folder that this user may write to."
-        raise PumpwrightError(f"{state_dir} cannot hold the state ({error.strerror}). {mend}") from None
+        fix = "Give --state-dir a folder that this user may write to."
+        raise PumpwrightError(f"{state_dir} cannot hold the state ({error.strerror}). {fix}") from None
     try:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             holder = os.read(lock, 20).decode(errors="replace").strip() or "unknown"
-            mend = "Stop it first, or give another station its own --state-dir."
-            raise PumpwrightError(f"another daemon (pid {holder}) is using {state_dir}. {mend}") from None
+            fix = "Stop it first, or give another station its own --state-dir."
+            raise PumpwrightError(f"another daemon (pid {holder}) is using {state_dir}. {fix}") from None
         with suppress(OSError):  # a full disk must not keep the daemon from starting
             os.truncate(lock, 0)
             os.write(lock, f"{os.getpid()}\n".encode())
@@ -150,8 +150,8 @@ def _reread(path: Path, daemon: Daemon) -> Station | None:
         station = read_station(path)
         check_runnable(station)
         if station.name != daemon.station.name:
-            mend = "the id cannot change in a reload. Stop the daemon, and give it another --state-dir."
-            raise InputError(station.document.say(("station",), mend))
+            fix = "the id cannot change in a reload. Stop the daemon, and give it another --state-dir."
+            raise InputError(station.document.say(("station",), fix))
     except PumpwrightError as error:
         log.error("reload_refused", cause=str(error))
         daemon.note(f"The station file was not reloaded, and the running one stays in force. {error}")

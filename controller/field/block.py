@@ -72,10 +72,8 @@ class BlockCodec:
             problem = {self._device: self._mismatch(version, signature)}
             return Snapshot("wrong_block", *unread(self._station, BAD), problems=problem)
         if beat != words[-1]:
-            mend = (
-                "the status area's two beats differ. The PLC must refresh it as a whole, the beats with it."
-            )
-            return Snapshot("down", *unread(self._station, BAD), problems={self._device: mend})
+            fix = "the status area's two beats differ. The PLC must refresh it as a whole, the beats with it."
+            return Snapshot("down", *unread(self._station, BAD), problems={self._device: fix})
         readings = {
             name: ABSENT if absent else BAD if bad >> bit & 1 else _real(words[8 + bit], size)
             for bit, (name, size, absent) in enumerate(self._readings)

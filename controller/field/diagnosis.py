@@ -1,4 +1,4 @@
-"""Why a value that was read cannot be right, and what would mend it."""
+"""Why a value that was read cannot be right, and what would fix it."""
 
 import math
 import struct

@@ -9,7 +9,7 @@ from controller.station.addresses import Address
 
 
 class LinkError(Exception):
-    """The connection can no longer be trusted. The message gives cause and mend."""
+    """The connection can no longer be trusted. The message gives cause and fix."""
 
 
 class HungUpError(LinkError):

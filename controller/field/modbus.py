@@ -86,7 +86,7 @@ class ModbusLink:
                 discard_on_close(connection, True)
                 self._client.socket = connection
             elif not self._client.connect():
-                raise LinkError(f"{device.port} cannot be opened. {_serial_mend(str(device.port))}")
+                raise LinkError(f"{device.port} cannot be opened. {_serial_fix(str(device.port))}")
             self._line.users.add(self)
 
     def close(self, abort: bool = False) -> None:
@@ -194,7 +194,7 @@ class ModbusWritingLink(ModbusLink):
         return None
 
 
-def _serial_mend(path: str) -> str:
+def _serial_fix(path: str) -> str:
     if not os.access(path, os.F_OK):
         return "There is no such port: check the name, and that the adapter is plugged in."
     if not os.access(path, os.R_OK | os.W_OK):

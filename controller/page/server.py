@@ -175,8 +175,8 @@ class Server:
         # Another site's script can point its own name at this address, but cannot hide that name.
         host = _host_of(dict(request.headers).get(b"host", b"").decode("latin-1"))
         if host not in self._hosts and host != own_address:
-            mend = "Use its address, or add the name to web.hosts in the station file."
-            return refusal(HTTPStatus.FORBIDDEN, f"The page is not served under this host name. {mend}")
+            fix = "Use its address, or add the name to web.hosts in the station file."
+            return refusal(HTTPStatus.FORBIDDEN, f"The page is not served under this host name. {fix}")
         if request.method not in (b"GET", b"HEAD"):
             return refusal(HTTPStatus.METHOD_NOT_ALLOWED, "The page is read-only.")
         try:

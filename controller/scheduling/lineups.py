@@ -83,8 +83,8 @@ class Lineups:
         kinds = list(dict.fromkeys(units)) or [works.pumps[0].unit]
         sizes = [units.count(kind) + 1 for kind in kinds]
         if (total := math.prod(sizes)) > MOST_LINEUPS:
-            mend = "Give pumps that are nearly alike one model."
-            raise InputError(f"these pumps make {total} lineups, and a schedule takes {MOST_LINEUPS}. {mend}")
+            fix = "Give pumps that are nearly alike one model."
+            raise InputError(f"these pumps make {total} lineups, and a schedule takes {MOST_LINEUPS}. {fix}")
         self.weights = np.zeros(len(works.pumps), np.int64)
         self.weights[usable] = [math.prod(sizes[kinds.index(unit) + 1 :]) for unit in units]
         counts = np.array(list(itertools.product(*map(range, sizes))), float)

@@ -108,24 +108,24 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, path: Path) -> str:
     mark = error.context_mark if noticed_late else error.problem_mark or error.context_mark
     number = mark.line if mark else 0
     line = (text.splitlines() + [""] * (number + 1))[number]
-    mend = "Check the indentation, and that each key has a colon and a space after it."
+    fix = "Check the indentation, and that each key has a colon and a space after it."
     if "\t" in line:
-        mend = "Indent with spaces, not tabs."
+        fix = "Indent with spaces, not tabs."
     elif line.lstrip().startswith("```"):
-        mend = "Remove the lines of ``` that came with the pasted text."
+        fix = "Remove the lines of ``` that came with the pasted text."
     elif "single document" in str(error.context):
-        mend = "A file describes one station. Remove the --- line, or split the file there."
+        fix = "A file describes one station. Remove the --- line, or split the file there."
     elif "quoted scalar" in str(error.context):
-        mend = "Close the quote. Put text that holds a backslash in 'single quotes'."
+        fix = "Close the quote. Put text that holds a backslash in 'single quotes'."
     elif re.search("[：，]", line):
-        mend = "Use the plain colon and comma, not the full-width ones."
+        fix = "Use the plain colon and comma, not the full-width ones."
     elif "'%'" in str(error.problem):
-        mend = 'Put a value that starts with % in quotes, like "%MW20".'
+        fix = 'Put a value that starts with % in quotes, like "%MW20".'
     elif error.context_mark and "flow" in str(error.context):
-        mend = (
+        fix = (
             f"Check the commas, and that the bracket opened on line {error.context_mark.line + 1} is closed."
         )
-    return f"{path}:{number + 1}: not valid YAML ({error.problem}). {mend}"
+    return f"{path}:{number + 1}: not valid YAML ({error.problem}). {fix}"
 
 
 class _Reader:
@@ -153,8 +153,8 @@ class _Reader:
         if not isinstance(node, yaml.ScalarNode):
             raise InputError(f"{self._place(node)}: a key must be a plain name.")
         if len(node.value) > MAX_CHARACTERS:
-            mend = "Check for a quote left open."
-            raise InputError(f"{self._place(node)}: a value of over {MAX_CHARACTERS} characters. {mend}")
+            fix = "Check for a quote left open."
+            raise InputError(f"{self._place(node)}: a value of over {MAX_CHARACTERS} characters. {fix}")
         if _UNREADABLE in node.value:
             raise InputError(
                 f"{self._place(node)}: this line is in an old code page. Save the file as UTF-8."
@@ -173,8 +173,8 @@ class _Reader:
             self._document.places[(*key, name)] = self._place(name_node)
             if name in own:
                 line = str(first).rpartition(":")[2]
-                mend = f"repeated; it is also on line {line}. Keep one of them, or rename one."
-                raise InputError(self._document.say((*key, name), mend))
+                fix = f"repeated; it is also on line {line}. Keep one of them, or rename one."
+                raise InputError(self._document.say((*key, name), fix))
             own[name] = self.value(value_node, (*key, name))
         return inherited | own
 
@@ -189,7 +189,7 @@ class _Reader:
             and b.value[:1].isdigit()
         ]
         if tight and any(b.start_mark.index - a.end_mark.index > 1 for a, b in pairs):
-            mend = (
+            fix = (
                 f"is {tight[0]} one number or two? Write decimals with a point, and a space after each comma."
             )
-            raise InputError(self._document.say(key, mend))
+            raise InputError(self._document.say(key, fix))

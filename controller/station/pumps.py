@@ -102,10 +102,10 @@ def _surface_model(key: Key, spec: ModelSpec, units: Units) -> SurfaceModel:
     efficiencies = 100 * model.efficiency(flows, heads)
     check_percentage((*key, "surface", "efficiency"), efficiencies.min() - 1e-6, efficiencies.max())
     if np.diff(model.speed(flows, heads), axis=1).min() <= 0:
-        mend = (
+        fix = (
             "more flow at one head must take more speed. Check the coefficients' order, or narrow the ranges."
         )
-        raise EntryError((*key, "surface", "speed"), mend)
+        raise EntryError((*key, "surface", "speed"), fix)
     in_band = efficiencies >= 100 * (model.min_efficiency or 0)
     if model.parabolas:
         in_band = (heads <= model.parabolas[0] * flows**2) & (heads >= model.parabolas[1] * flows**2)
@@ -120,8 +120,8 @@ def _speeds(key: Key, pump: PumpSpec) -> Speeds:
     ranges = [pump.drive.speed]
     for start, end in pump.drive.forbidden:
         if start >= pump.drive.speed[1] or end <= pump.drive.speed[0]:
-            mend = f"{start:g} to {end:g} is outside the drive's speeds. Write ratios, like [[0.78, 0.82]]."
-            raise EntryError((*key, "drive", "forbidden"), mend)
+            fix = f"{start:g} to {end:g} is outside the drive's speeds. Write ratios, like [[0.78, 0.82]]."
+            raise EntryError((*key, "drive", "forbidden"), fix)
         pieces = [piece for low, high in ranges for piece in ((low, min(high, start)), (max(low, end), high))]
         ranges = [(low, high) for low, high in pieces if low <= high]
     if not ranges:
@@ -140,8 +140,8 @@ def _blades(key: Key, pump: PumpSpec, spec: ModelSpec) -> Blades | None:
     if isinstance(pump.blade, str):
         return Blades(pump.blade, angles) if len(angles) > 1 else Blades("set", angles)
     if not angles[0] <= pump.blade <= angles[-1]:
-        mend = f"the model has curves from {angles[0]:g}° to {angles[-1]:g}° only. Choose an angle between."
-        raise EntryError((*key, "blade"), mend)
+        fix = f"the model has curves from {angles[0]:g}° to {angles[-1]:g}° only. Choose an angle between."
+        raise EntryError((*key, "blade"), fix)
     return Blades("set", (pump.blade,))
 
 
@@ -161,15 +161,15 @@ def _unit(key: Key, pump: PumpSpec, spec: ModelSpec, model: Model, units: Units,
     )
     curves = list(model.values())
     if any(curve.head[0] <= branch_loss * curve.flow[0] ** 2 for curve in curves):
-        mend = f"loses all the pump's head. It is s in s·q², in {units.head_name} and {units.flow_name}."
-        raise EntryError((*key, "branch_loss"), mend)
+        fix = f"loses all the pump's head. It is s in s·q², in {units.head_name} and {units.flow_name}."
+        raise EntryError((*key, "branch_loss"), fix)
     lightest = min(float((SPECIFIC_WEIGHT * c.flow * c.head / c.efficiency).min()) for c in curves)
     if lightest * speeds.lowest**3 / train.transmission > train.rated_power:
         needs = units.say_power(lightest * speeds.lowest**3 / train.transmission)
-        mend = (
+        fix = (
             f"{key[1]} needs at least {needs}, so this motor is always overloaded. Check the figure and unit."
         )
-        raise EntryError(("models", pump.model, "motor", "rated_power"), mend)
+        raise EntryError(("models", pump.model, "motor", "rated_power"), fix)
     elevation = None
     if curves[0].npsh is not None:
         if pump.elevation is None:

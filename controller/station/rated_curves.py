@@ -62,8 +62,8 @@ def _flow_range(key: Key, spec: CurvesSpec) -> Span:
         raise EntryError((*key, "flow_range"), "a flow cannot be negative. Start the curves at 0 or above.")
     for name, (first, last) in spans.items():
         if low < first or high > last:
-            mend = f"goes beyond the {name} points ({first:g} to {last:g}). Narrow it, or add points."
-            raise EntryError((*key, "flow_range"), mend)
+            fix = f"goes beyond the {name} points ({first:g} to {last:g}). Narrow it, or add points."
+            raise EntryError((*key, "flow_range"), fix)
     return low, high
 
 
@@ -83,8 +83,8 @@ def _efficiency(key: Key, spec: CurvesSpec, head: Curve, flows: Array, units: Un
 
     peak = 100 * derived(flows).max()
     if not 10 <= peak <= 100:
-        mend = f"Give shaft power in {units.power_name}, and flow and head in the file's units."
-        raise EntryError((*key, "power"), f"makes the pump {figure(peak, 3)} % efficient at best. {mend}")
+        fix = f"Give shaft power in {units.power_name}, and flow and head in the file's units."
+        raise EntryError((*key, "power"), f"makes the pump {figure(peak, 3)} % efficient at best. {fix}")
     return derived
 
 
@@ -127,8 +127,8 @@ def rated_curve(
         raise EntryError((*key, "head"), f"falls to zero at {at}. Check the figures, or narrow flow_range.")
     falling = np.diff(heads) < 0
     if not falling.any():
-        mend = "A pump's head falls as its flow rises: check the signs, and that points are [flow, head]."
-        raise EntryError((*key, "head"), f"rises or stays level all the way. {mend}")
+        fix = "A pump's head falls as its flow rises: check the signs, and that points are [flow, head]."
+        raise EntryError((*key, "head"), f"rises or stays level all the way. {fix}")
     efficiency = _efficiency(key, spec, head, flows, units)
     etas = efficiency(flows)
 

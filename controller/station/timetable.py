@@ -37,8 +37,8 @@ def scheduled_target(spec: StationSpec, target: Target) -> Target:
     """Its guards lie halfway into the reserve, and below the level for emptying."""
     usable, planned = (spec.units.sizes().head * np.array(f(spec)) for f in (usable_levels, planned_levels))
     if np.abs(usable - planned).min() < _LEAST_RESERVE * (usable[1] - usable[0]):
-        mend = "leaves no room to protect the level in. Give at least 1 % of the range of levels at each end."
-        raise EntryError(("schedule", "reserve"), mend)
+        fix = "leaves no room to protect the level in. Give at least 1 % of the range of levels at each end."
+        raise EntryError(("schedule", "reserve"), fix)
     low, high = ((usable + planned) / 2).tolist()
     if spec.schedule and spec.schedule.empty:
         low = min(low, usable[0] + 0.4 * (spec.schedule.empty.below * spec.units.sizes().head - usable[0]))
@@ -68,11 +68,11 @@ def check_schedule(spec: StationSpec) -> None:
         if spec.storage.side != "suction":
             raise EntryError(("schedule", "empty"), "applies to storage on the suction side only. Remove it.")
         if not lowest < empty.below < high:
-            mend = f"cannot be pumped to. Give a level between {lowest:g} and {high:g}."
-            raise EntryError(("schedule", "empty", "below"), mend)
+            fix = f"cannot be pumped to. Give a level between {lowest:g} and {high:g}."
+            raise EntryError(("schedule", "empty", "below"), fix)
         if running and zone is None:
-            mend = "needs to know when a day begins. Add tariff.timezone or history.timezone."
-            raise EntryError(("schedule", "empty"), mend)
+            fix = "needs to know when a day begins. Add tariff.timezone or history.timezone."
+            raise EntryError(("schedule", "empty"), fix)
 
 
 def zone_name(spec: StationSpec) -> str | None:

@@ -37,8 +37,8 @@ def _heads(spec: StationSpec, works: Waterworks) -> Iterator[Note]:
     units, limits, top = spec.units.sizes(), works.limits, works.system.static_head
     shut_off, flow = shut_off_head(works), min(unit.typical_flow for _, unit in works.pumps)
     if works.system.resistance * flow**2 > 2 * shut_off:
-        mend = f"It is in {units.head_name} per ({units.flow_name})²."
-        yield ("system", "resistance"), f"loses more at one pump's flow than any pump can give. {mend}"
+        fix = f"It is in {units.head_name} per ({units.flow_name})²."
+        yield ("system", "resistance"), f"loses more at one pump's flow than any pump can give. {fix}"
     if top is None:
         return
     datum = f"Give both in {units.head_name} above the same datum."

@@ -1,4 +1,4 @@
-"""Checks a document against a schema, and words what is wrong with file, line, key and a mend."""
+"""Checks a document against a schema, and words what is wrong with file, line, key and a fix."""
 
 import difflib
 import re
@@ -24,7 +24,7 @@ class EntryError(Exception):
 
 
 def likely(word: str, known: Iterable[str]) -> str:
-    """A mend for a word that is not among those known."""
+    """A fix for a word that is not among those known."""
     choices = {choice.lower(): choice for choice in known}
     close = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.6)
     if close:
@@ -35,8 +35,8 @@ def likely(word: str, known: Iterable[str]) -> str:
 def validate(document: Document, schema: type[Schema]) -> Schema:
     version = document.data.get("version")
     if isinstance(version, str) and version.isdecimal() and version.lstrip("0") not in ("", "1"):
-        mend = f"this is a version {version} file, and this Pumpwright reads version 1. Upgrade Pumpwright."
-        raise InputError(document.say(("version",), mend))
+        fix = f"this is a version {version} file, and this Pumpwright reads version 1. Upgrade Pumpwright."
+        raise InputError(document.say(("version",), fix))
     try:
         return schema.model_validate(document.data)
     except ValidationError as failure:

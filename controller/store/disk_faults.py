@@ -27,9 +27,9 @@ class DiskFaults:
             self._failures[part] = cause
             self.review()
 
-    def mended(self, part: str) -> None:
+    def recovered(self, part: str) -> None:
         if self._failures.pop(part, None):
-            log.info("record_mended", part=part)
+            log.info("record_recovered", part=part)
             self.review()
 
     def damaged(self, error: DamageError, aside: Path) -> None:

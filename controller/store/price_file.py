@@ -51,8 +51,8 @@ class PriceFile:
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / FILE
 
-    def read(self, mend: bool = True) -> Series:
-        """With `mend`, a file that cannot be used is moved aside, so that the next write loses nothing."""
+    def read(self, set_aside_damaged: bool = True) -> Series:
+        """A file that cannot be used is best moved aside, so that the next write loses nothing."""
         with worded(self._path):
             if not self._path.exists():
                 return NO_SERIES
@@ -61,7 +61,7 @@ class PriceFile:
             kept = _Kept.model_validate_json(data)
             return Series(*np.array([kept.starts, kept.ends, kept.prices]))
         except ValueError:
-            aside = f", and is kept as {set_aside(self._path).name}" if mend else ""
+            aside = f", and is kept as {set_aside(self._path).name}" if set_aside_damaged else ""
             raise StoreError(f"{self._path} is damaged or from a newer Pumpwright{aside}") from None
 
     def write(self, prices: Series, now: float) -> Series:

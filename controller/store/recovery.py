@@ -23,7 +23,7 @@ def _note_success(disk_faults: DiskFaults, part: str, database: Database) -> Non
         left = f"under {DISK_RESERVE // MEGABYTE} MB is free on the disk"
         disk_faults.failed(part, f"{left}, so {database.path} has stopped growing")
     else:
-        disk_faults.mended(part)
+        disk_faults.recovered(part)
 
 
 class HistoryStore:

@@ -83,14 +83,14 @@ class StateFile:
             data = path.read_bytes()
         try:
             if (version := _Versioned.model_validate_json(data).version) > 1:
-                mend = "Upgrade Pumpwright, or move the file away."
-                raise InputError(f"{path} is version {version}, from a newer Pumpwright. {mend}")
+                fix = "Upgrade Pumpwright, or move the file away."
+                raise InputError(f"{path} is version {version}, from a newer Pumpwright. {fix}")
             state = _State.model_validate_json(data)
         except ValidationError:
             raise StoreError(f"{path} was damaged, and is kept as {set_aside(path).name}") from None
         if state.station != self._station:
-            mend = "Give each station its own --state-dir."
-            raise InputError(f"{path} belongs to station {state.station!r}, not {self._station!r}. {mend}")
+            fix = "Give each station its own --state-dir."
+            raise InputError(f"{path} belongs to station {state.station!r}, not {self._station!r}. {fix}")
         return state
 
     def save(self, memory: Memory, now: float) -> None:

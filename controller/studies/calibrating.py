@@ -91,9 +91,9 @@ def calibrate(
 ) -> Calibration:
     """The comparisons are with `rival`, or else with the station as it is."""
     if not meters_of(record):
-        mend = "Map a flow or a power, of the station or its pumps, under history.columns."
+        fix = "Map a flow or a power, of the station or its pumps, under history.columns."
         raise InputError(
-            f"the record has no flow and no power while a pump runs, so nothing can be fitted. {mend}"
+            f"the record has no flow and no power while a pump runs, so nothing can be fitted. {fix}"
         )
     cut = int(FITTED_SHARE * len(record))
     comparisons = []

@@ -26,7 +26,7 @@ def tariff_of(station: Station, history: Path) -> Tariff | None:
         return None
     day_ahead = read_prices(station, beside_station(station, given.file)) if given.file else NO_SERIES
     if given.topic:
-        day_ahead = PriceFile(history if history.is_dir() else history.parent).read(mend=False)
+        day_ahead = PriceFile(history if history.is_dir() else history.parent).read(set_aside_damaged=False)
     return Tariff(Timetable.of(station.spec), day_ahead)
 
 

@@ -114,8 +114,8 @@ def _require(station: Station, path: Path, values: Mapping[str, Array]) -> None:
             needed.append([f"{name}.blade"])
     for choices in needed:
         if not any(signal in values for signal in choices):
-            mend = f"Name a column so, or map it under history.columns in {station.document.path}."
-            raise InputError(f"{path}: no values for {' or '.join(choices)}. {mend}")
+            fix = f"Name a column so, or map it under history.columns in {station.document.path}."
+            raise InputError(f"{path}: no values for {' or '.join(choices)}. {fix}")
 
 
 def _pump(station: Station, place: int, values: dict[str, Array], count: int) -> PumpRecord:

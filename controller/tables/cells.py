@@ -63,8 +63,8 @@ def decimal_mark(table: Table, columns: Iterable[Column], stated: str | None = N
 
 
 def _two_ways(text: str) -> str:
-    mend = "Remove thousands separators, or add a decimal place to one number."
-    return f"{text} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. {mend}"
+    fix = "Remove thousands separators, or add a decimal place to one number."
+    return f"{text} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. {fix}"
 
 
 @lru_cache(maxsize=256)
@@ -78,7 +78,7 @@ def _number(cell: str, mark: str) -> float:
         return _FLAGS.get(text.lower(), math.nan)
     whole, _, fraction = text.partition(mark)
     if (group in whole and not _THOUSANDS[group].fullmatch(whole)) or re.search("[.,]", fraction):
-        raise ValueError(f"{text} does not use the decimal mark {mark!r} as the rest do. Mend it.")
+        raise ValueError(f"{text} does not use the decimal mark {mark!r} as the rest do. Fix it.")
     return float(text.replace(group, "").replace(mark, "."))
 
 
@@ -131,8 +131,8 @@ def quantities(table: Table, kinds: Mapping[str, tuple[Mapping[str, float], str]
         sizes, wanted = kinds[key]
         values = numbers(table, column, mark)
         for row in np.flatnonzero(np.isnan(values))[:1].tolist():
-            mend = "is not a number. Mend or remove the row."
-            raise table.error(row, column, f"{column.cell(row)[:40]!r} {mend}")
+            fix = "is not a number. Fix or remove the row."
+            raise table.error(row, column, f"{column.cell(row)[:40]!r} {fix}")
         factor = sizes[header_unit(table, column, sizes) or wanted] / sizes[wanted]
         found[key] = (values * factor).tolist()
     return found

@@ -46,7 +46,7 @@ def _read(
     seconds, values = timed.times.seconds, np.array(list(timed.values.values()))
     for key, column in timed.values.items():
         for row in np.flatnonzero(np.abs(column) > LARGEST)[:1].tolist():
-            raise timed.table.error(row, timed.table.columns[key], f"{column[row]:g} is too large. Mend it.")
+            raise timed.table.error(row, timed.table.columns[key], f"{column[row]:g} is too large. Fix it.")
     # The hour that spring leaves out may have an empty row, which then falls on the next hour.
     order = np.lexsort((np.isnan(values).sum(axis=0), seconds))
     again = np.append(False, np.diff(seconds[order]) == 0)
@@ -79,18 +79,18 @@ def read_forecast(station: Station, path: Path) -> Forecast:
     """Each row is a step, which lasts until the next; the last lasts as long as the one before it."""
     timed, rows = _read(station, path, {"load": load_name(station), "price": _PRICE})
     if not 2 <= len(rows) <= MOST_STEPS:
-        mend = f"A schedule takes from 2 to {MOST_STEPS}, such as two days at 15 minutes."
-        raise InputError(f"{path}: has {len(rows)} different times. {mend}")
+        fix = f"A schedule takes from 2 to {MOST_STEPS}, such as two days at 15 minutes."
+        raise InputError(f"{path}: has {len(rows)} different times. {fix}")
     priced = "price" in timed.values and not np.isnan(timed.values["price"]).all()
     for key in ("load", "price")[: 1 + priced]:
         for row in rows[np.isnan(timed.values[key][rows])][:1].tolist():
-            raise timed.table.error(row, timed.table.columns[key], "has no number. Mend or remove the row.")
+            raise timed.table.error(row, timed.table.columns[key], "has no number. Fix or remove the row.")
     times = Times(timed.times.clock[rows], timed.times.offsets[rows], timed.times.seconds[rows])
     steps = np.diff(times.seconds)
     for place in np.flatnonzero((steps < 60 - 1e-3) | (steps > 86400))[:1].tolist():
-        mend = "Give steps of a minute to a day."
+        fix = "Give steps of a minute to a day."
         line = timed.table.lines[rows[place + 1]]
-        raise InputError(f"{path}:{line}: comes {steps[place]:g} s after the time before it. {mend}")
+        raise InputError(f"{path}:{line}: comes {steps[place]:g} s after the time before it. {fix}")
     price = (
         timed.values["price"][rows] * _per_kilowatt_hour(path, timed.table.columns["price"])
         if priced

@@ -126,10 +126,10 @@ def read_table(
                 return table
     missing = next(choices(wanted[key])[0] for key in required if key not in nearest[2])
     headers = [cell.removeprefix(TYPED).strip()[:60] for cell in nearest[1][:1000]]
-    mend = likely(missing, headers).replace("Use one of", "Its columns are")
+    fix = likely(missing, headers).replace("Use one of", "Its columns are")
     if all(_is_figure(header) for header in headers):
-        mend = "Add a first row that names the columns." if headers else "The file is empty."
-    raise MissingColumnError(f"{path}: no column {missing!r}. {mend}")
+        fix = "Add a first row that names the columns." if headers else "The file is empty."
+    raise MissingColumnError(f"{path}: no column {missing!r}. {fix}")
 
 
 def _is_figure(cell: str) -> bool:
@@ -157,8 +157,8 @@ def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list
             continue
         comment = bool(row) and row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])
         if sheet.separator and any(cell.strip("\x1a\0 \t") for cell in row[width:]) and not comment:
-            mend = "If its numbers have decimal commas, separate the columns with semicolons."
-            raise InputError(f"{path}:{line}: more cells than the header has. {mend}")
+            fix = "If its numbers have decimal commas, separate the columns with semicolons."
+            raise InputError(f"{path}:{line}: more cells than the header has. {fix}")
         row = (row + [""] * width)[:width]
         cells = [row[column.position].strip("\x1a\0 \t\ufeff") for column in columns]
         if not any(cells) or comment or [row[0].lstrip("\ufeff"), *row[1:]] in above:

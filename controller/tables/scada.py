@@ -53,9 +53,9 @@ def read_signals(
         values += offset
         turning = values[values > 0.05] if name.endswith(".speed") else values[:0]
         if len(turning) and (usual := float(np.median(turning))) > 1.5:
-            mend = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
+            fix = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
             header = timed.table.columns[name].header
-            raise InputError(f"{path}: {header}: {usual:.4g} times rated speed cannot be. {mend}")
+            raise InputError(f"{path}: {header}: {usual:.4g} times rated speed cannot be. {fix}")
     return timed
 
 
@@ -65,6 +65,6 @@ def _unit(station: Station, table: Table, name: str, given: ColumnSpec) -> str |
         return header_unit(table, column, sizes)
     stated, headed = named_unit(given.unit, sizes), named_unit(column.unit or "", sizes)
     if stated and headed and sizes[stated] != sizes[headed]:
-        mend = f"is in {headed}, but history.columns.{name} says {stated}. Mend whichever is wrong."
-        raise InputError(f"{table.path}: {column.header}: {mend}")
+        fix = f"is in {headed}, but history.columns.{name} says {stated}. Fix whichever is wrong."
+        raise InputError(f"{table.path}: {column.header}: {fix}")
     return given.unit

@@ -95,8 +95,8 @@ def _text_sheets(path: Path, file: BinaryIO, size: int, encoding: str) -> Iterat
                 for row in reader:
                     yield reader.line_num, row
             except csv.Error as error:
-                mend = "Look for a quote left open above this line, or save it as CSV or xlsx."
-                raise InputError(f"{path}:{reader.line_num}: not a table ({error}). {mend}") from None
+                fix = "Look for a quote left open above this line, or save it as CSV or xlsx."
+                raise InputError(f"{path}:{reader.line_num}: not a table ({error}). {fix}") from None
 
         return Sheet(separator, rows, lambda: file.tell() / size)
 

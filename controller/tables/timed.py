@@ -71,10 +71,8 @@ def read_timed(
         )
         if table.columns.keys() - clock.keys():
             return _wide(table, style)
-        mend = (
-            f"has none of the columns {', '.join(choices(names)[0] for names in list(wanted.values())[:9])}"
-        )
-        missing: InputError = InputError(f"{path}: {mend}. Name them so, or map them under history.columns.")
+        fix = f"has none of the columns {', '.join(choices(names)[0] for names in list(wanted.values())[:9])}"
+        missing: InputError = InputError(f"{path}: {fix}. Name them so, or map them under history.columns.")
     except MissingColumnError as error:
         missing = error
     tagged = clock | {"time": (style.time, *_TIME)} | _TAGGED
@@ -115,16 +113,16 @@ def _tall(table: Table, wanted: Mapping[str, Names], required: Collection[str], 
     columns = find_columns(table.path, tags, wanted)
     for key in [key for key in required if key not in columns] if columns or required else wanted:
         name = choices(wanted[key])[0]
-        mend = likely(name, tags[:1000]).replace("Use one of", "Its tags are")
-        raise InputError(f"{table.path}: no tag {name!r}. {mend}")
+        fix = likely(name, tags[:1000]).replace("Use one of", "Its tags are")
+        raise InputError(f"{table.path}: no tag {name!r}. {fix}")
     given = table.columns["value"]
     readings = numbers(table, given, decimal_mark(table, [given], style.decimal))
     if "quality" in table.columns:
         words, qualities = _codes(table.columns["quality"])
         good = np.array([plain(word) in _GOOD or plain(word).startswith("good") for word in words])
         if not good.any():
-            mend = f"no row is marked good; the first says {words[0][:20]!r}. Remove or rename the column."
-            raise table.error(0, table.columns["quality"], mend)
+            fix = f"no row is marked good; the first says {words[0][:20]!r}. Remove or rename the column."
+            raise table.error(0, table.columns["quality"], fix)
         readings[~good[qualities]] = np.nan
 
     rows = {key: np.flatnonzero((codes == c.position) & ~np.isnan(clock)) for key, c in columns.items()}

@@ -124,8 +124,8 @@ def _date_order(table: Table, column: Column, texts: list[str]) -> str:
             if days[-1] - days[0] == (len(days) - 1) * DAY:
                 return order
     text, row = next(iter(doubtful.items()))
-    mend = "could be day first or month first. Set history.date_order in the station file."
-    raise table.error(row, column, f"{text} {mend}")
+    fix = "could be day first or month first. Set history.date_order in the station file."
+    raise table.error(row, column, f"{text} {fix}")
 
 
 def read_clock(table: Table, column: Column, dates: Column | None, order: str | None) -> tuple[Array, Array]:
@@ -146,8 +146,8 @@ def read_clock(table: Table, column: Column, dates: Column | None, order: str | 
             if type(error) is not ValueError:
                 raise
             if not (row and (_SUMMARY.match(text) or (not text and row >= len(texts) - 5))):
-                mend = f"is not a {order + ' ' if order else ''}time. Write it like 2025-03-31 14:45."
-                raise table.error(row, column, f"{column.cell(row)[:60]!r} {mend}") from None
+                fix = f"is not a {order + ' ' if order else ''}time. Write it like 2025-03-31 14:45."
+                raise table.error(row, column, f"{column.cell(row)[:60]!r} {fix}") from None
             clock[row] = offsets[row] = math.nan
     if column.unit in ("utc", "gmt"):
         offsets[np.isnan(offsets)] = 0.0

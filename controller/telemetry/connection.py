@@ -92,8 +92,8 @@ class Connection:
             self._client.connect(self.broker.host, self.broker.port, keepalive, properties=properties)
             self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except ssl.SSLCertVerificationError as error:
-            mend = "Check ca_file, the host's name and this computer's clock"
-            raise LinkError(f"bad certificate: {error.verify_message.rstrip('.')}. {mend}") from None
+            fix = "Check ca_file, the host's name and this computer's clock"
+            raise LinkError(f"bad certificate: {error.verify_message.rstrip('.')}. {fix}") from None
         except ssl.SSLError as error:
             raise LinkError(_tls_failure(str(error.reason or error))) from None
         except (OSError, UnicodeError) as error:

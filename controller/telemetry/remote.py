@@ -205,6 +205,6 @@ class Remote:
         except StoreError as error:
             self._disk_faults.failed("orders", str(error))
             return False
-        self._disk_faults.mended("orders")
+        self._disk_faults.recovered("orders")
         self._saved = standing
         return True

@@ -56,7 +56,7 @@ def play(folder, rounds, seed, progress=iter):
             for _ in progress(range(rounds)):
                 # A silent link swallows messages, or only their acknowledgements.
                 silence = rng.choice([link.stall, lambda: link.truncate(0)])
-                faults = [[broker.stop, broker.start], [silence, link.mend], [station.kill, station.start]]
+                faults = [[broker.stop, broker.start], [silence, link.restore], [station.kill, station.start]]
                 for fault in rng.sample(faults * 2, 6):
                     time.sleep(rng.expovariate(1 / 0.4))
                     fault.pop(0)()

@@ -14,8 +14,8 @@ def contents(folder):
 def test_the_shipped_example_is_current(tmp_path):
     assert pumpwright("plc-block", M_STATION, "--out", tmp_path).code == 0
     assert contents(tmp_path).keys() == {"m-station.scl", "m-station.st", "m-station.csv"}
-    mend = "remove config/plc/m-station.*, then: pumpwright plc-block config/m-station.yaml --out config/plc"
-    assert contents(tmp_path).items() <= contents(CONFIG / "plc").items(), mend
+    fix = "remove config/plc/m-station.*, then: pumpwright plc-block config/m-station.yaml --out config/plc"
+    assert contents(tmp_path).items() <= contents(CONFIG / "plc").items(), fix
 
 
 def test_an_edited_file_is_never_replaced_and_no_other_is_written(tmp_path):

@@ -91,7 +91,7 @@ def test_a_sound_block_has_no_problems(protocol, capsys):
         ("P1.power", {"unit": "kW"}, "80123.4 kW cannot be true of this station"),
     ],
 )
-def test_the_one_signal_that_fails_is_named_with_its_mend(signal, change, words, capsys):
+def test_the_one_signal_that_fails_is_named_with_its_fix(signal, change, words, capsys):
     data = own_station()
     data["signals"][signal] |= change
     pumps = [(3, 9000, 0, 0, 0, 80.1234)] + [(1, 0, 0, 0, 0, 0)] * 2

@@ -28,7 +28,7 @@ def tcp_reply(request, body):
     ("code", "words"),
     [(1, "does not offer that table"), (2, "counts from 0 or from 1"), (6, "exception 6"), (11, "gateway")],
 )
-def test_an_exception_reply_is_a_failure_with_a_mend(code, words):
+def test_an_exception_reply_is_a_failure_with_a_fix(code, words):
     with wired(block_station("modbus-tcp")) as rig:
         rig.read()
         rig.proxy.on_reply = lambda reply: tcp_reply(reply, bytes([reply[7] | 0x80, code]))

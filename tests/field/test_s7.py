@@ -130,7 +130,7 @@ def test_the_block_of_many_pumps_works_on_a_small_plc_and_a_missing_command_bloc
             assert field.read(WAIT).problems["plc"].startswith("block.command cannot be written")
 
 
-def test_put_get_being_off_is_told_with_its_mend():
+def test_put_get_being_off_is_told_with_its_fix():
     with wired(block_station()) as rig:
         rig.proxy.on_reply = put_get_off
         snapshot = rig.read()

@@ -94,7 +94,7 @@ def test_a_silent_plc_costs_the_wait_and_not_its_timeout(protocol):
 def test_the_devices_timeout_is_obeyed(rig):
     rig.proxy.stall()
     assert "no whole answer in 0.5 s" in rig.field.read(2.5).problems["plc"]
-    rig.proxy.mend()
+    rig.proxy.restore()
     assert rig.read_until(lambda snapshot: snapshot.link == "up").problems == {}
 
 
@@ -103,7 +103,7 @@ def test_a_late_answer_is_never_taken_for_a_fresh_one(rig, delay):
     asked = threading.Event()
 
     def late(reply):
-        rig.proxy.mend()
+        rig.proxy.restore()
         asked.set()
         time.sleep(delay)
         return reply
@@ -121,7 +121,7 @@ def test_a_truncated_reply_gives_no_values(rig, keep):
     rig.proxy.truncate(keep)
     snapshot = rig.read()
     assert (snapshot.link, snapshot.readings["suction_level"].value) == ("down", 2.0)
-    rig.proxy.mend()
+    rig.proxy.restore()
     assert rig.read_until(lambda snapshot: snapshot.link == "up").readings["suction_level"].value == 5.0
 
 
@@ -129,7 +129,7 @@ def test_no_spoilt_byte_of_a_header_stops_the_link_for_good(protocol):
     with wired(block_station(protocol, devices__plc__timeout=0.05)) as rig:
         for at in range(25 if protocol == "s7" else 9):
             for byte in (0, 0xFF):
-                rig.proxy.mend()
+                rig.proxy.restore()
                 rig.read_until(lambda snapshot: snapshot.link == "up")
                 rig.proxy.on_reply = lambda data, at=at, byte=byte: data[:at] + bytes([byte]) + data[at + 1 :]
                 assert rig.read().readings["suction_level"].value == 2.0
@@ -142,7 +142,7 @@ def test_a_connection_closed_for_idleness_costs_no_cycle(rig):
 
 def test_a_torn_status_is_read_again(rig):
     def tear_once(reply):
-        rig.proxy.mend()
+        rig.proxy.restore()
         return reply[:-1] + b"\x09"
 
     rig.proxy.on_reply = tear_once
@@ -166,7 +166,7 @@ def test_an_unacknowledged_command_is_not_repeated_even_by_tcp(rig):
     rig.proxy.stall()
     assert not rig.writer.write(command_of(rig.station), 0.2)
     until(lambda: rig.proxy.resets)
-    rig.proxy.mend()
+    rig.proxy.restore()
     assert "not acknowledged" in rig.read_until(lambda snapshot: snapshot.link == "up").problems["plc"]
     assert len(writes(rig)) == 1
     assert not any(rig.served.command())
@@ -195,7 +195,7 @@ def test_a_command_stuck_behind_a_slow_read_is_dropped(rig):
     rig.field.read(0)
     until(lambda: len(rig.proxy.requests()) > before)
     assert not rig.writer.write(command_of(rig.station), 0.02)
-    rig.proxy.mend()
+    rig.proxy.restore()
     rig.read()
     assert writes(rig) == []
 

@@ -44,7 +44,7 @@ def test_its_own_names_are_served(url, host):
 
 
 @pytest.mark.parametrize("host", ["other.example.org", "localhost.example.org", "192.0.2.1", ""])
-def test_any_other_host_is_refused_with_the_mend(url, host):
+def test_any_other_host_is_refused_with_the_fix(url, host):
     for path in ("/", "/api/state", "/metrics", "/healthz"):
         answer = fetch(url, path, Host=host)
         assert (answer.status, b"web.hosts" in answer.body) == (403, True)

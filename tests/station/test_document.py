@@ -82,7 +82,7 @@ def test_an_old_code_page_does_no_harm_in_a_comment(read):
         (b"PK\x03\x04\x14\x01\x02", r"not a text file"),
     ],
 )
-def test_a_broken_file_is_refused_with_its_line_and_a_mend(read, content, words):
+def test_a_broken_file_is_refused_with_its_line_and_a_fix(read, content, words):
     with pytest.raises(InputError, match=words):
         read(content)
 

@@ -1,4 +1,4 @@
-"""Strictness: each mistake is told with file, line, key and a mend."""
+"""Strictness: each mistake is told with file, line, key and a fix."""
 
 import copy
 import random
@@ -41,7 +41,7 @@ def refusal(text):
 
 
 @pytest.mark.parametrize(
-    ("right", "wrong", "place", "mend"),
+    ("right", "wrong", "place", "fix"),
     [
         ("limits:", "limit:", "13: limit", "Did you mean 'limits'?"),
         ("max_running", "max_runing", "14: limits.max_runing", "Did you mean 'max_running'?"),
@@ -74,11 +74,11 @@ def refusal(text):
         ("limits:\n  max_running: 1", "limits: 1", "13: limits", "keys and values under it"),
     ],
 )
-def test_a_mistake_is_told_once_with_its_place_and_a_mend(right, wrong, place, mend):
+def test_a_mistake_is_told_once_with_its_place_and_a_fix(right, wrong, place, fix):
     assert right in TEXT
     (line,) = refusal(TEXT.replace(right, wrong, 1)).splitlines()
     assert line.startswith(f"s.yaml:{place}: ")
-    assert mend in line
+    assert fix in line
 
 
 def test_several_mistakes_are_told_together_up_to_a_screenful():

@@ -154,7 +154,7 @@ def test_an_upgrade_is_all_or_nothing(tmp_path):
 SEEDS = (*range(30), 66, 281, 290, 300, 305, 396, 458, 667, 1209, 1418, 2993, 4075, 4414)
 
 
-def assert_mended(troubles, seed):
+def assert_recovered(troubles, seed):
     """A spoilt header can pass for a later version's, and such a file is left alone."""
     cause = troubles.causes.get("record_failed", "")
     assert not cause or "newer Pumpwright" in cause or "readonly" in cause, seed
@@ -190,7 +190,7 @@ def test_whatever_the_damage_the_history_is_written_again_and_reading_fails_in_w
         store.rows.append(row)
         store.entries.append(Entry(NOON, "note", "More."))
         store.close()
-        assert_mended(troubles, seed)
+        assert_recovered(troubles, seed)
 
 
 def test_whatever_the_damage_the_outbox_goes_on_and_sends_nothing_spoilt(tmp_path):
@@ -212,7 +212,7 @@ def test_whatever_the_damage_the_outbox_goes_on_and_sends_nothing_spoilt(tmp_pat
         store.close()
         new = [json.loads(payload) for payload in set(sent) if payload not in bodies]
         assert [message["text"] for message in new] == ["new"] * 3, seed
-        assert_mended(troubles, seed)
+        assert_recovered(troubles, seed)
 
 
 def test_someone_elses_database_is_not_read_as_history(tmp_path):

@@ -18,7 +18,7 @@ class Proxy:
     """`with Proxy(server_port) as proxy`, then connect to `proxy.port`.
 
     `cut()` ends every connection and hangs up on new ones; `stall()` swallows everything in silence;
-    `mend()` ends any fault. `delay` holds each reply that many seconds. `on_request` and `on_reply` may
+    `restore()` ends any fault. `delay` holds each reply that many seconds. `on_request` and `on_reply` may
     change a chunk, or return b"" to swallow it.
     """
 
@@ -30,7 +30,7 @@ class Proxy:
         self._pairs = set()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
-        self.mend()
+        self.restore()
 
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
@@ -41,10 +41,12 @@ class Proxy:
         self._listener.close()
         self.cut()
 
-    def mend(self):
+    def restore(self):
         self._down = self._stalled = False
         self.delay = 0.0
         self.on_request = self.on_reply = lambda data: data
+
+    mend = restore  # as tests/simulator calls it
 
     def cut(self):
         self._down = True

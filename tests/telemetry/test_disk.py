@@ -77,7 +77,7 @@ def test_what_waited_in_memory_reaches_the_disk_when_there_is_room(link, centre,
             daemon.cycle(noting("Full."), times=30)
             daemon.trouble("record_failed", "outbox.sqlite")
         daemon.wait_until_clear("record_failed")
-    link.mend()
+    link.restore()
     with Cycling(station, state):
         wait_for(lambda: len({m["time"] for m in centre.messages("backlog")}) == 30)
         assert len(centre.messages("events")) == 30
@@ -127,7 +127,7 @@ def test_events_are_rescued_from_a_damaged_outbox(link, centre, state):
     with (state / "outbox.sqlite").open("r+b") as file:
         file.seek(4096 * (page - 1))
         file.write(b"\xff" * 4096)
-    link.mend()
+    link.restore()
     with Cycling(station, state) as daemon:
         daemon.trouble("record_damaged", "outbox.sqlite")
         centre.wait_for_all(3, "events")
@@ -142,7 +142,7 @@ def test_one_spoilt_message_is_counted_and_the_rest_arrive(link, centre, state):
         daemon.cycle(times=3)
     with closing(sqlite3.connect(state / "outbox.sqlite")) as connection, connection:
         connection.execute("UPDATE telemetry SET payload = substr(payload, 1, 99) WHERE id = 2")
-    link.mend()
+    link.restore()
     with Cycling(station, state) as daemon:
         centre.wait("backlog", seq=3)
         daemon.cycle()

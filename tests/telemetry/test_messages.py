@@ -102,7 +102,7 @@ def test_the_will_makes_it_offline_until_the_link_is_back(link, centre, state):
         centre.wait("status", online=True)
         link.cut()
         centre.wait("status", online=False)
-        link.mend()
+        link.restore()
         wait_for(lambda: centre.messages("status")[-1]["online"])
 
 

@@ -41,7 +41,7 @@ def test_a_message_is_on_disk_when_sent_and_until_acknowledged(link, centre, sta
         centre.wait("telemetry")
         assert held[0] == 1
     assert on_disk(state, "SELECT count(*) FROM telemetry") == 1
-    link.mend()
+    link.restore()
     with Cycling(station, state):
         assert centre.wait("backlog") == centre.wait("telemetry")
     assert on_disk(state, "SELECT count(*) FROM telemetry") == 0
@@ -57,7 +57,7 @@ def test_after_an_outage_live_values_go_first_and_the_backlog_keeps_its_times(
         daemon.cycle(times=299)
         daemon.trouble("broker_down")
         wait_until_numbered(state, 300)
-        link.mend()
+        link.restore()
         centre.wait_for_all(300)
         daemon.wait_until_clear("broker_down")
     assert [heard.kind for heard in centre.heard[:4]] == ["status", "telemetry", "events", "backlog"]
@@ -73,7 +73,7 @@ def test_what_went_into_a_silent_link_is_sent_again_and_not_as_live(link, centre
         link.stall()
         daemon.cycle(times=20)
         daemon.trouble("broker_down", through(link))
-        link.mend()
+        link.restore()
         centre.wait_for_all(21)
     assert centre.seqs("telemetry") in ([1], [1, 21])
 
@@ -95,14 +95,14 @@ def test_on_a_thin_link_the_backlog_does_not_pile_up_ahead_of_live_values(link, 
         daemon.cycle(times=100)
         daemon.trouble("broker_down")
         wait_until_numbered(state, 100)
-        link.mend()
+        link.restore()
         # 64 kbit/s carries four messages a second. Mosquitto would let 20 be on their way.
         link.on_request = lambda data: time.sleep(len(data) / 8000) or data
         centre.wait("backlog", seq=2)
         daemon.cycle()
         centre.wait("telemetry", seq=101)
         assert len(centre.seqs("backlog")) < 15
-        link.mend()
+        link.restore()
         centre.wait_for_all(101)
 
 
@@ -114,7 +114,7 @@ def test_a_link_too_thin_for_the_telemetry_still_carries_an_alarm(link, centre, 
         daemon.cycle(report_of(events=(Event("alarm_raised", "V1 has tripped", "pump_tripped:V1"),)))
         centre.wait("events")
         assert len(centre.seqs()) < 100
-        link.mend()
+        link.restore()
 
 
 def test_at_the_cap_the_oldest_telemetry_goes_and_the_loss_is_told(link, centre, state):
@@ -126,7 +126,7 @@ def test_at_the_cap_the_oldest_telemetry_goes_and_the_loss_is_told(link, centre,
             daemon.cycle(noisy_report(station, rng)._replace(events=events))
         daemon.trouble("telemetry_dropped", "and 0 events")
         wait_until_numbered(state, 400)
-        link.mend()
+        link.restore()
         told = centre.wait("events", kind="dropped")["dropped"]
         centre.wait_for_all(41, "events")
         centre.wait("backlog", seq=399)
@@ -168,7 +168,7 @@ def test_the_backup_takes_over_and_the_first_broker_is_returned_to(link, centre,
             daemon.cycle()
             second.wait("telemetry", seq=2)
             daemon.wait_until_clear("broker_down")
-            link.mend()
+            link.restore()
             assert centre.wait("events", seq=2)["text"] == f"Messages now go to {through(link)}."
             daemon.cycle()
             centre.wait("telemetry", seq=3)
@@ -184,7 +184,7 @@ def test_two_links_to_one_broker_leave_the_station_online(broker, link, centre, 
             link.stall()
             daemon.cycle(times=10)
             centre.wait_for_all(10)
-            link.mend()
+            link.restore()
             centre.wait("events", text=f"Messages now go to {through(link)}.")
             assert centre.messages("status")[-1]["online"]
 

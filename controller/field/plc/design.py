@@ -42,8 +42,8 @@ def design_of(station: Station, timeout: float | None = None) -> Design:
     if given is None or block is None:
         status, command, family, v_memory = parse_s7(USUAL_STATUS), parse_s7(USUAL_COMMAND), None, False
     elif block.command is None:
-        mend = f"has no command area. Add one, like command: {USUAL_COMMAND}. Advise mode never writes to it."
-        raise InputError(station.document.say(("block",), mend))
+        fix = f"has no command area. Add one, like command: {USUAL_COMMAND}. Advise mode never writes to it."
+        raise InputError(station.document.say(("block",), fix))
     else:
         status, command, family = block.status, block.command, station.spec.devices[given.device].family
         v_memory = bool(re.match(r"[%\s]*V", given.status, re.IGNORECASE))
