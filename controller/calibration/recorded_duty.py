@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.calibration.meters import Model, operation, station_heads
 from controller.calibration.record import PumpRecord, Record, spread_over
-from controller.control.protection import BEYOND_BAND
+from controller.control.safety.protection import BEYOND_BAND
 from controller.hydraulics.curves import Array
 from controller.hydraulics.waterworks import System, Unit
 

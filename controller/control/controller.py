@@ -4,25 +4,25 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.control.alarms import Annunciator, Conditions, fault_of
-from controller.control.authority import Authority, Situation
-from controller.control.believable import pump_ranges
-from controller.control.booked import LevelGuard
-from controller.control.clogging import Clogging
-from controller.control.duty import Duties, Duty
-from controller.control.faults import Consequence
-from controller.control.instruments import Instruments, Measured
-from controller.control.last_check import Circumstances, refusal
-from controller.control.lineup import Lineup, obeys
-from controller.control.plausibility import screened_pumps
-from controller.control.protection import Protection
 from controller.control.pump_reports import gone_stale, operating_points, pump_reports, station_readings
 from controller.control.report import Event, Report
-from controller.control.roster import PumpMemory, Roster
+from controller.control.safety.alarms import Annunciator, Conditions, fault_of
+from controller.control.safety.authority import Authority, Situation
+from controller.control.safety.faults import Consequence
+from controller.control.safety.last_check import Circumstances, refusal
+from controller.control.safety.protection import Protection
+from controller.control.sensing.clogging import Clogging
+from controller.control.sensing.instruments import Instruments, Measured
+from controller.control.sensing.plausibility import screened_pumps
+from controller.control.sensing.ranges import pump_ranges
+from controller.control.sensing.run_log import PumpMemory, RunLog
 from controller.control.settings import LEVEL_KINDS, Settings
 from controller.control.snapshot import Command, Orders, PumpCommand, Snapshot
-from controller.control.steering import Steering
-from controller.control.wording import Wording
+from controller.control.staging.lineup import Lineup, obeys
+from controller.control.staging.scheduled import LevelGuard
+from controller.control.staging.steering import Steering
+from controller.control.staging.targets import Duties, Duty
+from controller.control.staging.wording import Wording
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Waterworks
 from controller.units import Units
@@ -50,9 +50,9 @@ class Controller:
         self._duties = Duties(works, settings)
         scheduled = settings.target is not None and settings.target.kind == "schedule"
         self._guard = LevelGuard(works, settings) if scheduled else None
-        self._roster = Roster(len(works.pumps), settings.staging, settings.stale_after)
-        self._lineup = Lineup(works, settings, self._roster)
-        self._steering = Steering(works, settings, self._roster, self._lineup, Wording(works, units))
+        self._run_log = RunLog(len(works.pumps), settings.staging, settings.stale_after)
+        self._lineup = Lineup(works, settings, self._run_log)
+        self._steering = Steering(works, settings, self._run_log, self._lineup, Wording(works, units))
         self._beat: int | None = None
         self._echo = 0
         self._stepped = self._refreshed = self._commanded = -math.inf
@@ -60,25 +60,25 @@ class Controller:
         self._report: Report | None = None
 
     def memory(self, now: float) -> Memory:
-        logs = enumerate(zip(self._works.names, self._roster.logs, strict=True))
+        logs = enumerate(zip(self._works.names, self._run_log.logs, strict=True))
         pumps = {
-            name: self._roster.memory(pump, now) for pump, (name, log) in logs if log.running is not None
+            name: self._run_log.memory(pump, now) for pump, (name, log) in logs if log.running is not None
         }
         return Memory(pumps, self._authority.cause)
 
     def held_for(self, now: float) -> tuple[float, ...]:
         """By pump: the seconds until the staging rules let it stop, or start."""
-        roster = self._roster
+        run_log = self._run_log
         return tuple(
-            roster.run_left(pump, now) if log.running else roster.rest_left(pump, now)
-            for pump, log in enumerate(roster.logs)
+            run_log.run_left(pump, now) if log.running else run_log.rest_left(pump, now)
+            for pump, log in enumerate(run_log.logs)
         )
 
     def recall(self, memory: Memory, then: float) -> None:
         """`then` is when the memory was taken, on the clock that `step` is given."""
         for pump, name in enumerate(self._works.names):
             if name in memory.pumps:
-                self._roster.recall(pump, memory.pumps[name], then)
+                self._run_log.recall(pump, memory.pumps[name], then)
         if memory.handed_back and self._settings.in_control:
             self._authority.recall(memory.handed_back)
 
@@ -160,7 +160,7 @@ class Controller:
         elapsed: float,
     ) -> tuple[Measured | None, Duty | None, dict[int, PumpPoint] | None]:
         in_charge = self._authority.state == "controlling"
-        for pump in self._roster.observe(snapshot.pumps, now, elapsed):
+        for pump in self._run_log.observe(snapshot.pumps, now, elapsed):
             call, running = self._lineup.calls[pump], snapshot.pumps[pump].running
             if not in_charge or call.phase == "outside" or call.run != running:
                 text = f"{call.name} {'started' if running else 'stopped'}, not on the controller's orders"
@@ -264,7 +264,7 @@ class Controller:
         pumps = self._lineup.commands()
         if authority.active:
             protecting = self._stopping_for(conditions) is not None
-            readings, logs, since = self._instruments.readings, self._roster.logs, now - self._commanded
+            readings, logs, since = self._instruments.readings, self._run_log.logs, now - self._commanded
             at = Circumstances(snapshot.pumps, readings, logs, self._sent, since, now, protecting)
             if problem := refusal(self._works, self._settings, pumps, at):
                 refused = {"command_refused": problem}
@@ -294,7 +294,7 @@ class Controller:
         readings, states = self._instruments.readings if fresh else snapshot.readings, snapshot.pumps
         if snapshot.link == "up" and not fresh:  # a CPU in STOP still answers, with its last values
             readings, states = gone_stale(readings, states)
-        pumps = pump_reports(states, self._lineup.calls, self._roster.logs, points, orders.out_of_service)
+        pumps = pump_reports(states, self._lineup.calls, self._run_log.logs, points, orders.out_of_service)
         why = self._steering.why if seen else "The readings do not allow a plan."
         target, actual = (duty.target, duty.actual) if duty else (None, None)
         shown, plan = station_readings(readings, seen, pumps), self._steering.plan if seen else None

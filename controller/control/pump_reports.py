@@ -6,12 +6,12 @@ An estimate stands in only for an instrument that the station lacks. One that ha
 import math
 from collections.abc import Mapping, Sequence
 
-from controller.control.instruments import Measured
-from controller.control.lineup import Call
-from controller.control.protection import BEYOND_BAND
 from controller.control.report import PumpReport, PumpStatus
-from controller.control.roster import PumpLog
+from controller.control.safety.protection import BEYOND_BAND
+from controller.control.sensing.instruments import Measured
+from controller.control.sensing.run_log import PumpLog
 from controller.control.snapshot import BAD, PumpState, Reading
+from controller.control.staging.lineup import Call
 from controller.hydraulics.point import PumpPoint
 
 _NONE_ESTIMATED = Reading(0.0, "estimated")

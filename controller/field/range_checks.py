@@ -1,8 +1,8 @@
 """Whether signals that read well also make sense for this station, as the daemon will judge them."""
 
-from controller.control.alarms import Conditions
-from controller.control.believable import pump_ranges, station_ranges
-from controller.control.instruments import Instruments
+from controller.control.safety.alarms import Conditions
+from controller.control.sensing.instruments import Instruments
+from controller.control.sensing.ranges import pump_ranges, station_ranges
 from controller.control.snapshot import Snapshot
 from controller.station.load import Station
 from controller.station.signal_names import conversion, unit_sizes

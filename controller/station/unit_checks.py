@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from controller.control.believable import shut_off_head
+from controller.control.sensing.ranges import shut_off_head
 from controller.hydraulics.curve_unit import CurveUnit
 from controller.hydraulics.waterworks import Waterworks
 from controller.station.idle_keys import Note

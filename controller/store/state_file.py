@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from controller.control.controller import Memory
-from controller.control.roster import PumpMemory
+from controller.control.sensing.run_log import PumpMemory
 from controller.errors import InputError
 from controller.store.database import StoreError, set_aside, worded
 from controller.store.durable import replace_file

@@ -6,7 +6,7 @@ from statistics import mean
 
 import pytest
 
-from controller.control.faults import FAULTS
+from controller.control.safety.faults import FAULTS
 from controller.control.snapshot import Orders
 from tests.support.fault_sequences import Judge, sequence
 from tests.support.files import ROOT, changed

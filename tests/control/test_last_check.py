@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from controller.control.last_check import Circumstances, refusal
-from controller.control.roster import PumpLog
+from controller.control.safety.last_check import Circumstances, refusal
+from controller.control.sensing.run_log import PumpLog
 from controller.control.snapshot import PumpCommand, PumpState, Reading
 from tests.support.files import station_of
 from tests.support.loop_stations import axial_pair, m_station
@@ -112,7 +112,7 @@ def test_blade_angles(blade, allowed, refused):
 
 def test_a_planner_gone_wrong_never_reaches_the_plc(monkeypatch):
     run = Run(m_station()).until(60)
-    monkeypatch.setattr("controller.control.speeds.ramped", lambda *_: 1.2)
+    monkeypatch.setattr("controller.control.staging.speeds.ramped", lambda *_: 1.2)
     run.until(90)
     assert {"command_refused", "handed_back"} <= run.alarms
     assert all(

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from controller.control.controller import Memory
-from controller.control.roster import PumpMemory
+from controller.control.sensing.run_log import PumpMemory
 from controller.errors import InputError
 from controller.store.state_file import StateFile
 

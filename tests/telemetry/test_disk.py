@@ -8,8 +8,8 @@ from contextlib import closing, contextmanager
 import pytest
 from structlog.testing import capture_logs
 
-from controller.control.faults import FAULTS, Consequence
 from controller.control.report import Event
+from controller.control.safety.faults import FAULTS, Consequence
 from controller.store.history_reader import open_history
 from tests.support.mosquitto import wait_for
 from tests.support.reporting import Cycling, command, stored_events, through

@@ -2,11 +2,11 @@
 
 import math
 
-from controller.control.duty import Duty
-from controller.control.duty_plans import NOTHING, DutyPlans
-from controller.control.instruments import Measured
-from controller.control.lineup import Lineup
+from controller.control.sensing.instruments import Measured
 from controller.control.settings import Settings
+from controller.control.staging.duty_plans import NOTHING, DutyPlans
+from controller.control.staging.lineup import Lineup
+from controller.control.staging.targets import Duty
 from controller.hydraulics.drive_train import Speeds
 from controller.hydraulics.waterworks import Setting, Waterworks, total_flow
 

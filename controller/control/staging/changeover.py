@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
-from controller.control.duty_plans import DutyPlans
-from controller.control.lineup import Lineup
-from controller.control.roster import Roster
+from controller.control.sensing.run_log import RunLog
 from controller.control.snapshot import PumpState
-from controller.control.staging import Switch
+from controller.control.staging.duty_plans import DutyPlans
+from controller.control.staging.lineup import Lineup
+from controller.control.staging.selection import Switch
 from controller.hydraulics.waterworks import Waterworks
 
 
 class Changeover:
-    def __init__(self, works: Waterworks, roster: Roster, lineup: Lineup, switch: Switch) -> None:
+    def __init__(self, works: Waterworks, run_log: RunLog, lineup: Lineup, switch: Switch) -> None:
         self.switch = switch
         self.over = False
-        self._works, self._roster, self._lineup = works, roster, lineup
+        self._works, self._run_log, self._lineup = works, run_log, lineup
         self._just_started = False
 
     @property
@@ -30,14 +30,14 @@ class Changeover:
         now: float,
     ) -> int | None:
         """Returns the pump that it has told to start, if any."""
-        lineup, roster, points = self._lineup, self._roster, self.switch.plan.points
+        lineup, run_log, points = self._lineup, self._run_log, self.switch.plan.points
         if lineup.in_phase("starting", "joining", "leaving"):
             return None
         calls, running = lineup.calls, lineup.in_phase("steady")
         new = sorted((pump for pump in points if pump not in running), key=lambda pump: -points[pump].flow)
-        old = [pump for pump in running if pump not in points and roster.run_left(pump, now) == 0]
+        old = [pump for pump in running if pump not in points and run_log.run_left(pump, now) == 0]
         unfit = (p in barred or pumps[p].inhibited or calls[p].phase != "off" for p in new)
-        if any(unfit) or any(roster.rest_left(pump, now) for pump in new) or (new and not may_start):
+        if any(unfit) or any(run_log.rest_left(pump, now) for pump in new) or (new and not may_start):
             self.over = True
             return None
         if not new:
@@ -54,7 +54,7 @@ class Changeover:
         if self._just_started and (spare := [pump for pump in old if self._spare(plans, running, pump)]):
             self._release(spare, now)
             return None
-        if roster.gap_left(now) > 0:
+        if run_log.gap_left(now) > 0:
             return None
         if fitting:
             self._just_started = True

@@ -7,15 +7,15 @@ the reserve on the other side, level control takes over.
 import math
 from collections.abc import Sequence
 
-from controller.control.duty import Duty
-from controller.control.duty_plans import DutyPlans
-from controller.control.instruments import Measured
-from controller.control.lineup import Lineup
 from controller.control.report import Event
-from controller.control.roster import Roster
+from controller.control.sensing.instruments import Measured
+from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import Booking, PumpState
-from controller.control.staging import Outlook, Switch
+from controller.control.staging.duty_plans import DutyPlans
+from controller.control.staging.lineup import Lineup
+from controller.control.staging.selection import Outlook, Switch
+from controller.control.staging.targets import Duty
 from controller.hydraulics.waterworks import Waterworks
 
 _WARNING_TIME = 60.0  # the flow is cut back this long before the level would reach its guard
@@ -62,14 +62,14 @@ class LevelGuard:
 
 
 class BookedStaging:
-    def __init__(self, works: Waterworks, roster: Roster, lineup: Lineup) -> None:
-        self._works, self._roster, self._lineup = works, roster, lineup
+    def __init__(self, works: Waterworks, run_log: RunLog, lineup: Lineup) -> None:
+        self._works, self._run_log, self._lineup = works, run_log, lineup
 
     def review(
         self, plans: DutyPlans, pumps: Sequence[PumpState], barred: frozenset[int], now: float
     ) -> Outlook | None:
         """None where the booking cannot be kept, and ordinary staging must find pumps for its flow."""
-        booked, roster, calls = plans.duty.booked, self._roster, self._lineup.calls
+        booked, run_log, calls = plans.duty.booked, self._run_log, self._lineup.calls
         if booked is None:
             return None
         running = set(self._lineup.in_phase("steady"))
@@ -94,8 +94,8 @@ class BookedStaging:
         if booked == running and all(ideal.points[pump].blade == calls[pump].blade for pump in stepped):
             return Outlook(ideal, present, None, None, None)
         switch = Switch(ideal, "schedule")
-        waits = [("run", pump, now + roster.run_left(pump, now)) for pump in running - booked]
-        waits += [("rest", pump, now + roster.rest_left(pump, now)) for pump in booked - running]
+        waits = [("run", pump, now + run_log.run_left(pump, now)) for pump in running - booked]
+        waits += [("rest", pump, now + run_log.rest_left(pump, now)) for pump in booked - running]
         waits = [wait for wait in waits if wait[2] > now or (wait[0] == "rest" and pumps[wait[1]].inhibited)]
         # Half of a switch would give a flow that nobody planned.
         wait = max(waits, key=lambda wait: wait[2], default=None)
@@ -109,7 +109,7 @@ class BookedStaging:
         """The largest go first: the last pump cannot be shed, so it had better be a small one."""
         kept, most = set(running), plans.duty.most
         while len(kept) > self._works.limits.min_running and self._least_flow(plans, kept) > most:
-            free = [pump for pump in kept if not self._roster.run_left(pump, now)]
+            free = [pump for pump in kept if not self._run_log.run_left(pump, now)]
             if not free:
                 break
             kept.remove(min(free, key=lambda pump: self._least_flow(plans, kept - {pump})))

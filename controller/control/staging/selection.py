@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from controller.control.duty_plans import HEADROOM, DutyPlans
-from controller.control.instruments import Measured
-from controller.control.lineup import Lineup
-from controller.control.roster import Roster
+from controller.control.sensing.instruments import Measured
+from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpState
+from controller.control.staging.duty_plans import HEADROOM, DutyPlans
+from controller.control.staging.lineup import Lineup
 from controller.dispatch.plan import Plan, Service
 from controller.hydraulics.waterworks import Waterworks
 
@@ -55,8 +55,8 @@ class _Case:
 
 
 class Staging:
-    def __init__(self, works: Waterworks, settings: Settings, roster: Roster, lineup: Lineup) -> None:
-        self._works, self._rules, self._roster, self._lineup = works, settings.staging, roster, lineup
+    def __init__(self, works: Waterworks, settings: Settings, run_log: RunLog, lineup: Lineup) -> None:
+        self._works, self._rules, self._run_log, self._lineup = works, settings.staging, run_log, lineup
         self._confirm = min(15.0, 10 * settings.cycle, settings.staging.switch_after)
         self._case: _Case | None = None
         self._reviewed = -math.inf
@@ -70,7 +70,7 @@ class Staging:
         self._case = None
 
     def advisable(self, seen: Measured, unfit: frozenset[int]) -> Service:
-        logs = self._roster.logs
+        logs = self._run_log.logs
         order = sorted(range(len(logs)), key=lambda pump: (pump not in seen.settings, logs[pump].run_seconds))
         return Service(off=unfit, order=tuple(order))
 
@@ -78,17 +78,17 @@ class Staging:
         self, plans: DutyPlans, pumps: Sequence[PumpState], barred: frozenset[int], upset: bool, now: float
     ) -> Outlook:
         """`barred` pumps are out of service or at fault. After an `upset`, an urgent switch does not wait."""
-        calls, roster = self._lineup.calls, self._roster
+        calls, run_log = self._lineup.calls, self._run_log
         running = self._lineup.in_phase("steady")
         settable = {pump: calls[pump].blade for pump in running if not calls[pump].fault}
         idle = [pump for pump in self._lineup.in_phase("off") if pump not in barred]
-        by_hours = sorted([*running, *idle], key=lambda p: (p not in running, roster.logs[p].run_seconds))
+        by_hours = sorted([*running, *idle], key=lambda p: (p not in running, run_log.logs[p].run_seconds))
         others = frozenset(p for p in plans.seen.settings if p not in running and not self._going(p, now))
-        held = frozenset(pump for pump in running if roster.run_left(pump, now) > 0)
+        held = frozenset(pump for pump in running if run_log.run_left(pump, now) > 0)
         stuck = held - set(settable)
         off = (frozenset(range(len(calls))) - set(by_hours)) | barred
         free = Service(off=off, others=others | stuck, order=tuple(by_hours))
-        resting = {pump for pump in idle if roster.rest_left(pump, now) > 0 or pumps[pump].inhibited}
+        resting = {pump for pump in idle if run_log.rest_left(pump, now) > 0 or pumps[pump].inhibited}
 
         present, ideal = plans.as_they_run(plans.just(settable)), plans.best_with_room(free)
         allowed = ideal
@@ -197,7 +197,7 @@ class Staging:
     def _rotation(
         self, present: Plan, running: list[int], held: frozenset[int], ready: set[int], others: frozenset[int]
     ) -> Switch | None:
-        pumps, logs, limits = self._works.pumps, self._roster.logs, self._works.limits
+        pumps, logs, limits = self._works.pumps, self._run_log.logs, self._works.limits
         turning = [*running, *others]
         drives = sum([pumps[pump].unit.speeds.on_drive for pump in turning])
         for old in sorted(set(present.points) - held, key=lambda pump: -logs[pump].run_seconds):
@@ -237,8 +237,8 @@ class Staging:
     def _obstacle(
         self, ideal: Plan, held: frozenset[int], resting: set[int], now: float
     ) -> tuple[str, int | None, float] | None:
-        waits = [("run", pump, now + self._roster.run_left(pump, now)) for pump in held - set(ideal.points)]
+        waits = [("run", pump, now + self._run_log.run_left(pump, now)) for pump in held - set(ideal.points)]
         waits += [
-            ("rest", pump, now + self._roster.rest_left(pump, now)) for pump in resting & set(ideal.points)
+            ("rest", pump, now + self._run_log.rest_left(pump, now)) for pump in resting & set(ideal.points)
         ]
         return max(waits, key=lambda wait: wait[2], default=None)

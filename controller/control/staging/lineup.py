@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.control.alarms import Conditions
-from controller.control.roster import Roster
+from controller.control.safety.alarms import Conditions
+from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpCommand, PumpState
 from controller.hydraulics.waterworks import Unit, Waterworks
@@ -57,9 +57,9 @@ class Call:
 
 
 class Lineup:
-    def __init__(self, works: Waterworks, settings: Settings, roster: Roster) -> None:
+    def __init__(self, works: Waterworks, settings: Settings, run_log: RunLog) -> None:
         self.calls = [Call(name, unit, blade=unit.usual_blade) for name, unit in works.pumps]
-        self._settings, self._roster = settings, roster
+        self._settings, self._run_log = settings, run_log
 
     def in_phase(self, *phases: Phase) -> list[int]:
         return [pump for pump, call in enumerate(self.calls) if call.phase in phases]
@@ -72,7 +72,7 @@ class Lineup:
         for pump, (call, seen) in enumerate(zip(self.calls, pumps, strict=True)):
             if seen.known:
                 call.was_running = call.was_running if seen.changing else seen.running
-                self._roster.call_off(pump, now)
+                self._run_log.call_off(pump, now)
                 call.mirror(seen)
                 call.enter("outside" if not obeys(seen) else "steady" if call.run else "off", now)
 
@@ -85,7 +85,7 @@ class Lineup:
                 continue
             call.was_running = call.was_running if seen.changing else seen.running
             if not obeys(seen):
-                self._roster.call_off(pump, now)
+                self._run_log.call_off(pump, now)
                 call.phase = "outside"
                 call.mirror(seen)
             elif call.phase == "outside":
@@ -149,8 +149,8 @@ class Lineup:
         call = self.calls[pump]
         call.enter("starting", now)
         call.run, call.speed, call.aim, call.blade = True, call.unit.speeds.lowest, speed, blade
-        self._roster.call(pump, now)
+        self._run_log.call(pump, now)
 
     def stop(self, pump: int, now: float) -> None:
         self.calls[pump].enter("stopping", now)
-        self._roster.call_off(pump, now)
+        self._run_log.call_off(pump, now)

@@ -4,21 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from controller.control.alarms import Conditions
-from controller.control.booked import BookedStaging
-from controller.control.changeover import Changeover
-from controller.control.duty import Duty
-from controller.control.duty_plans import DutyPlans
-from controller.control.instruments import Measured
-from controller.control.lineup import Lineup
-from controller.control.protection import Protection
 from controller.control.report import Event
-from controller.control.roster import Roster
+from controller.control.safety.alarms import Conditions
+from controller.control.safety.protection import Protection
+from controller.control.sensing.instruments import Measured
+from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpState
-from controller.control.speeds import SpeedControl
-from controller.control.staging import Outlook, Staging
-from controller.control.wording import Wording
+from controller.control.staging.changeover import Changeover
+from controller.control.staging.duty_plans import DutyPlans
+from controller.control.staging.lineup import Lineup
+from controller.control.staging.scheduled import BookedStaging
+from controller.control.staging.selection import Outlook, Staging
+from controller.control.staging.speeds import SpeedControl
+from controller.control.staging.targets import Duty
+from controller.control.staging.wording import Wording
 from controller.dispatch.plan import Plan
 from controller.hydraulics.waterworks import Waterworks
 
@@ -27,11 +27,11 @@ _NEW_DUTY = 0.05  # a change of this share is looked at without waiting for the 
 
 class Steering:
     def __init__(
-        self, works: Waterworks, settings: Settings, roster: Roster, lineup: Lineup, wording: Wording
+        self, works: Waterworks, settings: Settings, run_log: RunLog, lineup: Lineup, wording: Wording
     ) -> None:
-        self._works, self._roster, self._lineup, self._wording = works, roster, lineup, wording
-        self._staging = Staging(works, settings, roster, lineup)
-        self._booked = BookedStaging(works, roster, lineup)
+        self._works, self._run_log, self._lineup, self._wording = works, run_log, lineup, wording
+        self._staging = Staging(works, settings, run_log, lineup)
+        self._booked = BookedStaging(works, run_log, lineup)
         self._speeds = SpeedControl(works, settings, lineup)
         self._review_every = min(30.0, 10 * settings.cycle)
         self._changeover: Changeover | None = None
@@ -60,7 +60,9 @@ class Steering:
 
         def beyond_reach(pump: int) -> bool:
             call = calls[pump]
-            stuck = call.fault is not None and self._roster.run_left(pump, now) > 0 and call.phase == "steady"
+            stuck = (
+                call.fault is not None and self._run_log.run_left(pump, now) > 0 and call.phase == "steady"
+            )
             return stuck or call.phase == "outside" or self._lineup.failed_to_stop(call, now)
 
         return DutyPlans(self._works, duty, seen, [s for p, s in seen.settings.items() if beyond_reach(p)])
@@ -115,7 +117,7 @@ class Steering:
             if booked and not booked.wanted:
                 self.why = f"Running {self._wording.pumps(list(seen.settings))}, to the schedule."
             if outlook.go:
-                self._changeover = Changeover(self._works, self._roster, lineup, outlook.go)
+                self._changeover = Changeover(self._works, self._run_log, lineup, outlook.go)
                 self._ground, self.why = self._wording.ground(outlook.go), self._wording.changing(outlook.go)
         if changeover := self._changeover:
             started = changeover.step(self._plans(duty, seen, now), pumps, barred, protection.may_start, now)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from controller.control.roster import HOUR, PumpLog
+from controller.control.sensing.run_log import HOUR, PumpLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpCommand, PumpState, Reading
 from controller.hydraulics.waterworks import Unit, Waterworks

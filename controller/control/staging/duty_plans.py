@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 
-from controller.control.duty import Duty
-from controller.control.instruments import Measured
+from controller.control.sensing.instruments import Measured
+from controller.control.staging.targets import Duty
 from controller.dispatch.on_curve import best_on_curve
 from controller.dispatch.plan import Bound, Plan, Service
 from controller.dispatch.planner import Planner

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from controller.control.alarms import Conditions
-from controller.control.duty import Duty
-from controller.control.instruments import Measured
+from controller.control.safety.alarms import Conditions
+from controller.control.sensing.instruments import Measured
 from controller.control.snapshot import Reading
+from controller.control.staging.targets import Duty
 from controller.hydraulics.curve_unit import CurveUnit
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Waterworks

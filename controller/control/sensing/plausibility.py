@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from controller.control.believable import most_station_head, station_ranges
+from controller.control.sensing.ranges import most_station_head, station_ranges
 from controller.control.settings import LEVEL_KINDS, Settings
 from controller.control.snapshot import PumpState, Reading, Snapshot
 from controller.hydraulics.curves import Span

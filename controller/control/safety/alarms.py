@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from controller.control.faults import FAULTS, Consequence, Fault
 from controller.control.report import Alarm, Event
+from controller.control.safety.faults import FAULTS, Consequence, Fault
 from controller.control.settings import Settings
 
 Conditions = dict[str, str]  # by alarm id, such as "pump_tripped:V1": any detail

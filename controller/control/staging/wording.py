@@ -1,6 +1,6 @@
 """Why these pumps run, and what a switch waits for, in the station's own units."""
 
-from controller.control.staging import Outlook, Switch
+from controller.control.staging.selection import Outlook, Switch
 from controller.dispatch.plan import Plan
 from controller.hydraulics.waterworks import Waterworks
 from controller.units import Units

@@ -8,9 +8,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from controller.control.alarms import Conditions
-from controller.control.believable import shut_off_head
-from controller.control.plausibility import Plausibility
+from controller.control.safety.alarms import Conditions
+from controller.control.sensing.plausibility import Plausibility
+from controller.control.sensing.ranges import shut_off_head
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpCommand, PumpState, Reading, Snapshot
 from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks, settled_head, total_flow

@@ -7,8 +7,8 @@ no loss, so wear or a drifting meter causes one rest and no more.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from controller.control.instruments import Measured
 from controller.control.report import Event
+from controller.control.sensing.instruments import Measured
 from controller.control.snapshot import PumpState
 from controller.hydraulics.derated import derated
 from controller.hydraulics.point import PumpPoint

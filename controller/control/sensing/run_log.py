@@ -37,7 +37,7 @@ class PumpLog:
     seen: float = math.inf  # when its state was last known
 
 
-class Roster:
+class RunLog:
     def __init__(self, pumps: int, rules: StagingRules, stale_after: float) -> None:
         self.logs = [PumpLog() for _ in range(pumps)]
         self._rules = rules

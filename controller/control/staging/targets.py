@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from controller.control.instruments import Measured
+from controller.control.sensing.instruments import Measured
 from controller.control.settings import LEVEL_KINDS, Settings
 from controller.hydraulics.waterworks import Storage, SystemCurve, Waterworks
 

@@ -1,0 +1,1 @@
+"""What is true now: instruments, plausibility, and what each pump really delivers."""

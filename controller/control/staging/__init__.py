@@ -1,0 +1,1 @@
+"""Which pumps run, and how fast."""
