@@ -11,8 +11,16 @@ from controller.cli.new_files import refuse_existing, replaceable, write_result
 from controller.cli.output import AsJson, StationFile, print_json
 from controller.cli.stages import stages
 from controller.errors import InputError
+from controller.station.load import Station
 
 _HIGHEST_LEVEL = 1e5
+
+
+def _currency(station: Station, given: str | None) -> str | None:
+    filed = station.spec.tariff.currency if station.spec.tariff else None
+    if given and filed and given != filed:
+        raise InputError(f"--currency is {given}, but the tariff is in {filed}. Give --price in {filed}.")
+    return given or filed
 
 
 def report(
@@ -27,6 +35,10 @@ def report(
     level: Annotated[float | None, typer.Option(help="The suction level for the maps.")] = None,
     days: LastDays = None,
     price: Price = None,
+    currency: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The currency of the prices.", show_default="the tariff's"),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a printable report: curves, the best plan for each duty and, with a history, saving and wear."""
@@ -41,6 +53,7 @@ def report(
         raise InputError("--days and --price apply to a history. Name one after the station file.")
     if level is not None and not abs(level) < _HIGHEST_LEVEL:
         raise InputError(f"--level is {level:g}. Give the suction level in {station.units.head_name}.")
+    currency = _currency(station, currency)
     out, study = out or Path(f"{station.name}-report.html"), None
     if not replaceable(out, MARK.encode()):
         refuse_existing([out])
@@ -52,6 +65,7 @@ def report(
                 study = studied(station, record, history.resolve().name, price, stage, tariff)
             except InputError as error:
                 raise InputError(f"{history}: {error}") from None
-        text = report_html(station, None if level is None else level * station.units.head, study, stage)
+        metres = None if level is None else level * station.units.head
+        text = report_html(station, metres, study, stage, currency)
     write_result(out, text.encode(errors="replace"))
     print_json({"station": station.name, "out": str(out)}) if as_json else print(f"Wrote {out}")

@@ -14,7 +14,15 @@ from controller.station.load import Station
 MARK = '<!doctype html>\n<html lang="en" data-made-by="pumpwright">'
 
 
-def report_html(station: Station, level: float | None, study: Study | None, stage: Stage) -> str:
+def _price(study: Study | None, currency: str | None) -> str | None:
+    if study is None or study.price is None:
+        return None
+    return f"{study.price:g} {currency}/kWh" if currency else f"{study.price:g} a kWh"
+
+
+def report_html(
+    station: Station, level: float | None, study: Study | None, stage: Stage, currency: str | None = None
+) -> str:
     templates = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -31,4 +39,6 @@ def report_html(station: Station, level: float | None, study: Study | None, stag
         kinds=pump_kinds(station),
         maps=maps(station, level, study.energy.duties if study else None, stage("Mapping")),
         study=study,
+        currency=currency,
+        price=_price(study, currency),
     )

@@ -62,12 +62,16 @@ def test_with_a_history_it_gives_the_saving_and_ranks_the_wear(browser, tmp_path
     columns = two_pumps([0.96 * ones, 0.85 * ones], 32 * ones, wear=(1.05, 1.05))
     flows = flow_at(0.96, 32), flow_at(0.85, 32)
     powers = [1.05 * shaft_power(flow, 32) for flow in flows]
-    url = made(tmp_path, written(tmp_path, TWO), saved(tmp_path, columns), "--price", 0.2)
+    url = made(
+        tmp_path, written(tmp_path, TWO), saved(tmp_path, columns), "--price", 0.2, "--currency", "<zł>"
+    )
     with tab(browser, url) as page:
         recorded, proposed = (value(row[1]) for row in table(page, "#saving"))
         assert recorded == pytest.approx(24 * sum(powers), 2e-3)
         assert proposed == pytest.approx(24 * 2.1 * shaft_power(sum(flows) / 2, 32), 5e-3)
         assert "simulated, not measured" in page.inner_text("#saving")
+        assert "<zł> at 0.2 <zł>/kWh" in page.inner_text("#saving")
+        assert "Cost, <zł> a year" in page.inner_text("#wear")
         first, second = table(page, "#wear")
         assert (first[0], second[0], value(first[3])) == ("A", "B", pytest.approx(100 * 0.05 / 1.05, abs=0.2))
         assert value(first[-1]) == pytest.approx(0.2 * 8766 * powers[0] * 0.05 / 1.05, 0.03)

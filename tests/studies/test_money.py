@@ -45,3 +45,11 @@ def test_hours_with_no_price_are_left_out_and_said_to_be(tmp_path):
 def test_the_report_gives_the_money(tmp_path):
     assert pumpwright("report", *files(tmp_path, NIGHTS), "--out", tmp_path / "r.html").code == 0
     assert "&lt;CNY&gt; under the controller, a simulated saving of 1" in (tmp_path / "r.html").read_text()
+    assert "All money in this report is in &lt;CNY&gt;." in (tmp_path / "r.html").read_text()
+
+
+def test_the_report_takes_no_second_currency(tmp_path):
+    refused = pumpwright(
+        "report", *files(tmp_path, NIGHTS), "--currency", "EUR", "--out", tmp_path / "r.html"
+    )
+    assert refused.code == 2 and "the tariff is in <CNY>" in refused.err
