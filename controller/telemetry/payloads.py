@@ -101,7 +101,7 @@ class TelemetryWriter:
         self._plan: Plan | None = None
         self._plan_text = _encoded(None)
 
-    def body(self, report: Report, time: float, orders: Fields) -> bytes:
+    def body(self, report: Report, time: float, orders: Fields | None) -> bytes:
         station, target = self._station, self._station.settings.target
         if report.plan is not self._plan:
             self._plan = report.plan

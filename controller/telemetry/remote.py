@@ -28,7 +28,7 @@ class RemoteTarget(NamedTuple):
 
 
 class Remote:
-    """The recorder's thread changes it. `orders` may be called from any other."""
+    """The recorder's thread changes it. `orders` and `summary` may be called from any other."""
 
     def __init__(self, station: Station, path: Path, disk_faults: DiskFaults) -> None:
         self._station, self._path, self._disk_faults = station, path, disk_faults
@@ -62,8 +62,11 @@ class Remote:
 
     def summary(self, now: float) -> dict[str, Any]:
         target = self._target
+        target = target if target and now < target.lapses else None
         return {
-            "target": float(f"{target.value / self._unit:.12g}") if target and now < target.lapses else None,
+            "target": target and float(f"{target.value / self._unit:.12g}"),
+            "target_sender": target and target.sender,
+            "target_lapses_in": target and round(target.lapses - now, 3),
             "out_of_service": [name for name in self._names if name in self.standing.out_of_service],
             "advise": self.standing.advise is not None,
         }

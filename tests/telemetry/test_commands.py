@@ -49,7 +49,9 @@ def test_a_target_is_applied_answered_and_recorded_with_its_sender(centre, start
         assert (answer["accepted"], answer["id"], answer["sender"]) == (True, request["id"], "north-depot")
         assert daemon.orders().target == pytest.approx(2.5)
         daemon.cycle()
-        assert centre.wait("telemetry", seq=2)["orders"]["target"] == 9000
+        orders = centre.wait("telemetry", seq=2)["orders"]
+        assert (orders["target"], orders["target_sender"]) == (9000, "north-depot")
+        assert 890 < orders["target_lapses_in"] <= 900
         assert centre.wait("events", kind="command")["sender"] == "north-depot"
         assert centre.ask(command("set_target", value=None))["accepted"]
         assert daemon.orders().target is None
