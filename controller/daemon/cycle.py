@@ -100,7 +100,7 @@ class Daemon:
         self._reporter.record(report, self._clock.utc())
         if self._page:
             schedule = self._scheduler.replanner.followed if self._scheduler else None
-            self._page.show(report, self._clock.utc(), now, schedule)
+            self._page.show(report, self._clock.utc(), now, schedule, self._reporter.orders_in_force(now))
         for kind, text, subject, action in report.events:
             say = log.warning if kind == "alarm_raised" else log.info
             say(kind, **{k: v for k, v in (("subject", subject), ("text", text), ("action", action)) if v})

@@ -62,9 +62,16 @@ class Page:
         hosts = station.spec.web.hosts if station.spec.web else ()
         self.server = Server(listen, hosts, self._answer, self._follow)
 
-    def show(self, report: Report, utc: float, now: float, schedule: Answer | None = None) -> None:
+    def show(
+        self,
+        report: Report,
+        utc: float,
+        now: float,
+        schedule: Answer | None = None,
+        orders: Fields | None = None,
+    ) -> None:
         cycles = self._latest.cycles + 1 if self._latest else 1
-        self._latest = Moment(report, utc, now, monotonic(), cycles, schedule)
+        self._latest = Moment(report, utc, now, monotonic(), cycles, schedule, orders)
 
     def close(self) -> None:
         self.server.close()

@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 
 from controller.control.report import Report
 from controller.hydraulics.outlines import envelope
+from controller.page.advice import ground, worth_having
+from controller.page.alarms import by_cause
 from controller.page.head_flow import band_place, head_flow
 from controller.page.health import Health
+from controller.page.process import process_limits
 from controller.page.saving import Ledger, basis, running_settings, saving_now
 from controller.page.schedule import schedule_view
 from controller.scheduling.replanner import Answer
@@ -24,6 +27,7 @@ class Moment(NamedTuple):
     made: float  # by time.monotonic
     cycles: int
     schedule: Answer | None = None
+    orders: Fields | None = None  # remote ones, as in telemetry
 
 
 class States:
@@ -61,8 +65,7 @@ class States:
     def state(self) -> Fields:
         assert self.moment is not None
         report, ledger = self.moment.report, self._ledger
-        fields: Fields = json.loads(self._telemetry.body(report, self.moment.time, {}))
-        del fields["orders"]
+        fields: Fields = json.loads(self._telemetry.body(report, self.moment.time, self.moment.orders))
         for place, pump in enumerate(fields["pumps"]):
             pump["efficiency_loss"] = (loss := self._health.loss(place)) and 100 * loss
         for alarm in fields["alarms"]:
@@ -94,8 +97,16 @@ class States:
         station, report = self._station, self.moment.report
         head = report.readings["head"].value / report.head_factor
         running = running_settings(station.works, report) if head > 0 else {}
-        storage = station.works.storage
-        return self.state() | {
+        state, target, tariff = self.state(), station.settings.target, station.spec.tariff
+        return state | {
+            **process_limits(station),
+            "alarms": by_cause(state["alarms"], station.wiring),
+            "advice": {
+                "ground": ground(report, self._saving, target.kind if target else None),
+                "saves": worth_having(self._saving),
+            },
+            "from_setpoint": bool(target and target.from_setpoint),
+            "currency": tariff and tariff.currency,
             "typical": self._typical,
             "schedule": schedule_view(station, self.moment.schedule),
             "chart": head_flow(station, report),
@@ -103,6 +114,4 @@ class States:
                 band_place(running[place], head) if place in running and pump.in_band is not None else None
                 for place, pump in enumerate(report.pumps)
             ],
-            "storage": storage
-            and {"side": storage.side, "levels": [level / station.units.head for level in storage.levels]},
         }

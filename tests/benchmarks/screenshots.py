@@ -1,14 +1,15 @@
 """The page and the report for each shipped scenario on each screen, with whatever overlaps or is cut off.
 
-`python -m tests.benchmarks.screenshots FOLDER [STATION...]`
+`python -m tests.benchmarks.screenshots FOLDER [STATION...]`, or `--demo` alone to renew docs/demo.png.
 """
 
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
-from tests.support.files import reference_file
+from tests.support.files import ROOT, reference_file
 from tests.support.in_process import pumpwright
 from tests.support.watched import STATIONS, Recorded, served, shipped, station_file
 
@@ -23,14 +24,37 @@ def photograph(page, folder, name, refresh=lambda: None):
         page.screenshot(path=folder / f"{name}-{screen}.png", full_page=True)
 
 
-def one_station(browser, folder, name, state):
+@contextmanager
+def after_a_shift(browser, name, state):
+    """The browser's tab, and a function that keeps its page from going stale."""
     scenario = shipped(name)
     recorded = Recorded(scenario, state)
     with served(scenario.station, state, simulated=True) as page:
         recorded.run(HOURS * 3600, page)
         with tab(browser, page.server.url) as shown:
             shown.wait_for_selector("#events li")
-            photograph(shown, folder, f"{name}-page", lambda: page.show(*recorded.last))
+
+            def refresh():
+                page.show(*recorded.last)
+                shown.wait_for_selector("#lost", state="hidden")
+
+            yield shown, refresh
+
+
+def renew_demo():
+    with (
+        chromium() as browser,
+        tempfile.TemporaryDirectory() as state,
+        after_a_shift(browser, "m-station", Path(state)) as (shown, refresh),
+    ):
+        refresh()
+        resize(shown, "desk")
+        shown.screenshot(path=ROOT / "docs" / "demo.png", full_page=True)
+
+
+def one_station(browser, folder, name, state):
+    with after_a_shift(browser, name, state) as (shown, refresh):
+        photograph(shown, folder, f"{name}-page", refresh)
     history = reference_file("data/blominmaki/history.xlsx") if name == "blominmaki" else state
     out = folder.resolve() / f"{name}.html"
     assert pumpwright("report", station_file(name), history, "--price", 0.12, "--out", out, "--json").record
@@ -48,4 +72,4 @@ def main(folder, *names):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    renew_demo() if sys.argv[1:] == ["--demo"] else main(*sys.argv[1:])

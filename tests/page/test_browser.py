@@ -24,7 +24,7 @@ from tests.support.parabolic import DRIVE, described, flow_at, speed_for, statio
 from tests.support.ports import free_port
 from tests.support.reports import NOON
 from tests.support.shown import report_at
-from tests.support.watched import STATIONS, Recorded, fetch, served, shipped
+from tests.support.watched import STATIONS, Recorded, fetch, fetched, served, shipped
 
 expect.set_options(timeout=60_000)
 AWKWARD = ["一号泵", "<img src=x onerror=alert(1)>", '</td>&amp; "{{7*7}}"', "W" * 64]
@@ -48,6 +48,8 @@ def test_a_shift_at_the_real_daemon(browser, tmp_path):
             with tab(browser, url) as page:
                 expect(page.locator("#charge")).to_have_text("● Pumpwright is in control")
                 expect(page.locator("#target")).to_contain_text("Target 13 000 m³/h")
+                expect(page.locator("#permit")).to_have_text("● Permit on")
+                assert fetched(url, "/api/state")["orders"]["target_sender"] is None
                 power = page.locator("#power .value")
                 expect(power).not_to_have_text(power.inner_text())
 
@@ -73,6 +75,7 @@ def test_a_shift_at_the_real_daemon(browser, tmp_path):
                 daemon.terminate()
                 expect(page.locator("#lost")).to_contain_text("are not live")
                 expect(page.locator("#charge")).to_contain_text("not known")
+                expect(page.locator("#permit")).to_contain_text("not known")
                 expect(page.locator("#power b")).to_have_css("text-decoration-line", "line-through")
                 assert daemon.wait(60) == 0
                 # Chromium itself notes each request that finds no server.
@@ -127,6 +130,7 @@ def test_advice_says_what_to_change_and_what_that_saves(browser, tmp_path):
             )
             # One pump at x = 1.549 has 55.9 %, and two at 0.968 have 79.9 %.
             expect(shown.locator("#saving")).to_contain_text("Could savemodelled30.1 %")
+            expect(shown.locator("#advice .outcome")).to_contain_text("saves energy at the same duty")
             expect(shown.locator("#charge")).to_contain_text("only advises")
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import sync_playwright
 
-SCREENS = {"desk": (1920, 1080), "panel": (1024, 600), "phone": (375, 740)}
+SCREENS = {"desk": (1920, 1080), "laptop": (1366, 768), "panel": (1024, 600), "phone": (375, 740)}
 _QUIET = (
     "--disable-gpu",
     "--disable-quic",

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 from controller.control.report import Report
 from controller.control.snapshot import Orders
@@ -48,6 +49,10 @@ class Reporter:
         elif uplink and (cause := uplink.trouble):
             troubles["broker_down"] = cause
         return recorder.remote.orders(self._clock())._replace(troubles=troubles)
+
+    def orders_in_force(self, now: float) -> dict[str, Any]:
+        """As telemetry gives them."""
+        return self._recorder.remote.summary(now)
 
     def price_messages(self) -> list[bytes]:
         """Each is given once."""

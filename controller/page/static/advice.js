@@ -3,7 +3,14 @@
 import { fill, find, html } from "./dom.js";
 import { number, quantities } from "./words.js";
 
-export const advised = (view) => (view.state === "controlling" || view.state === "taking_over" ? null : view.plan);
+export const advised = (view) => (view.advice.ground ? view.plan : null);
+
+const GROUNDS = {
+  service: "This stops a pump that must not run.",
+  target: "This is needed to meet the target.",
+  saving: "This saves energy at the same duty.",
+  band: "This brings a pump into its efficient region.",
+};
 
 const speed = (ratio) => `${number(ratio == null ? null : 100 * ratio, 1)} %`;
 const angle = (degrees) => `${number(degrees, 1)}°`;
@@ -27,7 +34,10 @@ export function showAdvice(view) {
   const plan = advised(view);
   const changes = plan ? view.pumps.map((pump, place) => change(pump, plan.pumps[place])).filter((text) => text) : [];
   const { power, flow } = quantities(view);
-  const outcome = changes.length ? `Then ${flow.say(plan.flow)} for ${power.say(plan.power)}` : "Nothing to change";
-  fill(find("#why"), view.why.replaceAll(" m3/", " m³/"));
-  fill(find("#advice"), changes.map((text) => html("li", {}, text)), plan && html("li", { class: "outcome" }, outcome));
+  const then = plan?.flow ? ` The station would then give ${flow.say(plan.flow)} and take ${power.say(plan.power)}.` : "";
+  const outcome = changes.length > 0 && html("li", { class: "outcome" }, GROUNDS[view.advice.ground] + then);
+  // The controller's sentence names the best plan even where that is no better than what runs.
+  const needless = view.plan && !outcome && !["controlling", "taking_over"].includes(view.state);
+  fill(find("#why"), needless ? "No change is advised." : view.why.replaceAll(" m3/", " m³/"));
+  fill(find("#advice"), changes.map((text) => html("li", {}, text)), outcome);
 }

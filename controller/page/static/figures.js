@@ -1,9 +1,10 @@
 // The figures that are read at a glance.
 
 import { fill, find, html } from "./dom.js";
-import { QUALITIES, controlled, moment, number, quantities } from "./words.js";
+import { QUALITIES, controlled, moment, number, quantities, sentence } from "./words.js";
 
 const AIMS = { efficiency: "Aim: least energy per m³", max_flow: "Aim: the most flow" };
+const A_YEAR = 365 * 86400;
 const BASELINES = {
   common_speed: ["Saving", "Against one common speed at this duty"],
   running_now: ["Could save", "The best plan against what runs now, per m³"],
@@ -20,18 +21,35 @@ function tile(id, name, quantity, value, lines, quality) {
   );
 }
 
+function remoteNote(view) {
+  const { target, target_sender: sender, target_lapses_in: left } = view.orders ?? {};
+  if (target == null) return null;
+  const lasts = left > A_YEAR ? "for over a year" : `until ${moment(view, Date.parse(view.time) + 1000 * left)}`;
+  return html("span", { id: "remote" }, `Remote: ${sender}, ${lasts}`);
+}
+
+function suctionNote(view, head) {
+  const quality = view.quality.suction_level;
+  if (view.suction_level != null) return `Suction level ${head.say(view.suction_level)}`;
+  return ["Suction level: ", html("span", { class: "doubt" }, QUALITIES[quality])];
+}
+
 function targetTile(view, units) {
   const [name, kind] = controlled(view);
   const quantity = units[kind];
   const { value, actual, kind: aim } = view.target ?? {};
   const signal = { Flow: "flow", Level: `${view.storage?.side}_level` }[name] ?? "discharge_head";
   const quality = view.quality[signal] === "absent" ? "estimated" : view.quality[signal];
+  const remote = remoteNote(view);
+  const source = aim === "system_curve" ? ", on the system curve" : view.from_setpoint && !remote ? ", the PLC's setpoint" : "";
   const lines = AIMS[aim]
-    ? [AIMS[aim], value != null && `At least ${quantity.say(value)}`]
-    : [aim ? `Target ${quantity.say(value)}` : "No target is set"];
-  if (aim === "system_curve") lines.push("Follows the system curve");
+    ? [AIMS[aim], value != null && `At least ${quantity.say(value)}${source}`]
+    : [aim ? `Target ${quantity.say(value)}${source}` : "No target is set"];
+  lines.push(remote);
   if (name === "Level") lines.push(`Limits ${view.storage.levels.map(quantity.show).join(" to ")} ${quantity.unit}`);
-  return tile("target", name, quantity, (name === "Flow" ? view.flow : actual) ?? actual ?? view[signal], lines, quality);
+  if (signal !== "suction_level") lines.push(suctionNote(view, units.head));
+  const title = name === "Level" ? sentence(signal.replace("_", " ")) : name;
+  return tile("target", title, quantity, view[signal] ?? actual, lines, quality);
 }
 
 function savingTile(view, units) {
@@ -39,11 +57,14 @@ function savingTile(view, units) {
   const [name, against] = BASELINES[saving.baseline];
   const bladed = saving.baseline === "common_speed" && view.pumps.some((pump) => pump.blade != null);
   const baseline = bladed ? "Against one common speed and unmoved blades" : against;
-  const total = `${number(saving.total_kwh, 0)} kWh since ${moment(view, view.since)}`;
-  const now = saving.power == null ? "No comparison now" : `${units.power.say(saving.power)} now`;
-  const overall = saving.total_percent == null ? "" : `; ${units.percent.say(saving.total_percent)}, ${total}`;
+  // Advice that serves the target or a pump moves to another duty, so the figure would be no verdict on it.
+  const apart = view.advice.ground && !view.advice.saves;
+  const compared = saving.power == null ? "No comparison now" : `${units.power.say(saving.power)} now`;
+  const now = apart ? "The advice is not about energy" : compared;
+  const total = `${number(saving.total_kwh, 0)}\u00a0kWh (${units.percent.say(saving.total_percent)})`;
+  const overall = saving.total_percent == null ? "" : `. Since ${moment(view, view.since)}: ${total}`;
   const twin = view.twin_saving == null ? "" : `; ${units.percent.say(view.twin_saving)} against a twin plant`;
-  const shown = tile("saving", name, units.percent, saving.percent, [now + overall, baseline + twin]);
+  const shown = tile("saving", name, units.percent, apart ? null : saving.percent, [now + overall, baseline + twin]);
   shown.firstChild.append(html("span", { class: "tag" }, "modelled"));
   return shown;
 }
@@ -52,7 +73,6 @@ export function showFigures(view) {
   const units = quantities(view);
   const { flow, head, power, percent } = units;
   const since = `since ${moment(view, view.since)}`;
-  const levels = [`Suction level ${head.say(view.suction_level)}`];
   const mean = view.volume_m3 > 0 && units.specific_energy.say(view.energy_kwh / view.volume_m3);
   const pumped = `${number(view.volume_m3, 0)} m³ ${since}`;
   fill(
@@ -60,7 +80,7 @@ export function showFigures(view) {
     targetTile(view, units),
     controlled(view)[1] === "head"
       ? tile("flow", "Flow", flow, view.flow, [`At a head of ${head.say(view.head)}`, pumped], view.quality.flow)
-      : tile("head", "Head", head, view.head, [...levels, pumped], view.quality.head),
+      : tile("head", "Head", head, view.head, ["From suction to discharge", pumped], view.quality.head),
     tile(
       "power",
       "Power",

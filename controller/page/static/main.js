@@ -1,15 +1,18 @@
 // Asks the daemon, and hands the answers to the panels. A panel is a function in one of these lists.
 
 import { showAdvice } from "./advice.js";
+import { showAlarms } from "./alarms.js";
 import { showEvents } from "./events.js";
 import { showFigures } from "./figures.js";
 import { showHeadFlow } from "./head-flow.js";
+import { showProcess } from "./process.js";
 import { showPumps } from "./pumps.js";
 import { showSchedule } from "./schedule.js";
 import { showLink, showStatus } from "./status.js";
 import { hours, offerSpans, showTrends } from "./trends.js";
 
-const LIVE_PANELS = [showStatus, showFigures, showAdvice, showPumps, showHeadFlow, showSchedule]; // given the view
+// Given the view. The picture takes its height from the table of pumps, so it comes after it.
+const LIVE_PANELS = [showStatus, showAlarms, showFigures, showAdvice, showPumps, showProcess, showHeadFlow, showSchedule];
 const HISTORY_PANELS = [showTrends, showEvents]; // given the view and the history
 const [LIVE_EVERY, LIVE_PATIENCE, HISTORY_EVERY, HISTORY_PATIENCE] = [500, 2500, 5000, 9000];
 

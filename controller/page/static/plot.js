@@ -69,9 +69,10 @@ export function marker(x, y, style) {
   return svg("circle", { class: style, cx: x, cy: y, r: 5.5 });
 }
 
-// Cuts a <text> to this many pixels, and gives the width that it then has.
+// Cuts a <text> to this many pixels, and gives the width that it then has. Pumps' names differ at their ends.
 export function shorten(text, most) {
   const letters = [...text.textContent];
-  while (text.getComputedTextLength() > most && letters.pop()) text.textContent = `${letters.join("")}…`;
+  const ending = letters.splice(-2).join("");
+  while (text.getComputedTextLength() > most && letters.pop()) text.textContent = `${letters.join("")}…${ending}`;
   return text.getComputedTextLength();
 }

@@ -55,7 +55,7 @@ function wearNote(view, wear) {
   worn.sort((one, other) => sum(other, "kwh_per_year") - sum(one, "kwh_per_year"));
   const words = (pump) => {
     const clogs = pump.run_loss > pump.lasting_loss ? ", mostly clogging" : "";
-    const cost = sum(pump, "cost_per_year") ? `, worth ${number(sum(pump, "cost_per_year"), 0)}` : "";
+    const cost = sum(pump, "cost_per_year") ? `, worth ${number(sum(pump, "cost_per_year"), 0)} ${view.currency ?? "in money"}` : "";
     return `${pump.name} ${number(sum(pump, "loss"), 1)} %${clogs} (${number(sum(pump, "kwh_per_year"), 0)} kWh a year${cost})`;
   };
   const more = worn.length > MOST_WORN ? `; and ${worn.length - MOST_WORN} more` : "";
