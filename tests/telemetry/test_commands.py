@@ -51,7 +51,7 @@ def test_a_target_is_applied_answered_and_recorded_with_its_sender(centre, start
         daemon.cycle()
         orders = centre.wait("telemetry", seq=2)["orders"]
         assert (orders["target"], orders["target_sender"]) == (9000, "north-depot")
-        assert 890 < orders["target_lapses_in"] <= 900
+        assert orders["target_lapses_in"] == 119  # of 120 s, one cycle later
         assert centre.wait("events", kind="command")["sender"] == "north-depot"
         assert centre.ask(command("set_target", value=None))["accepted"]
         assert daemon.orders().target is None
