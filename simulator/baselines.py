@@ -16,7 +16,7 @@ class Twin:
     def __init__(self, scenario: Scenario, pressure: float | None = None, throttling: bool = False) -> None:
         self.site = Site(scenario, pressure, throttling)
         self.tally = Tally(self.site)
-        self._step = min(max(scenario.station.settings.cycle, 2.0), 10.0)
+        self._step = min(max(scenario.station.settings.cycle, 1.0), 10.0)
 
     def run(self, until: float) -> None:
         while (left := until - self.site.plant.time) > 1e-6:
@@ -79,6 +79,8 @@ class Baselines:
             "energy_kwh": energy / KILOWATT_HOUR,
             "volume_m3": plant.volume,
             "unserved_m3": plant.shortfall,
+            "undelivered_m3": tally.undelivered,
+            "low_pressure_s": tally.low_pressure,
             "spilt_m3": plant.waterway.spilt,
             "starts": sum(tally.starts.values()),
             "out_of_band": 100 * tally.out_of_band / tally.pump_seconds if tally.pump_seconds else 0.0,

@@ -32,6 +32,7 @@ class BarePlant(Site):
             machine.speed_wanted = outputs.get(f"{machine.name}.command.speed", machine.speed_wanted)
             machine.blade_wanted = outputs.get(f"{machine.name}.command.blade", machine.blade_wanted)
         self.plant.step(seconds)
+        self.sensors.follow(seconds)
         self._apply_faults()
 
     def sensed(self) -> dict[str, float]:

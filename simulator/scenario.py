@@ -9,7 +9,25 @@ from controller.layout import READINGS
 from controller.station.document import Document, Key, read_document
 from controller.station.load import Station, build_station
 from controller.station.validation import EntryError, likely, validate
-from simulator.scenario_schema import FaultSpec, PlantFault, PumpFault, ScenarioSpec, SignalFault
+from simulator.scenario_schema import (
+    DeliveryFault,
+    FaultSpec,
+    PlantFault,
+    PumpFault,
+    ScenarioSpec,
+    SignalFault,
+    StarterFault,
+)
+
+_ON_A_PUMP = (*get_args(PumpFault), *get_args(StarterFault), *get_args(DeliveryFault))
+_VALUES = {
+    **dict.fromkeys(get_args(PlantFault), "it in %"),
+    "suction_level": "the level",
+    "blockage": "the % of its flow that is left",
+    "speed_cap": "a ratio of rated speed, like 0.85",
+    "drift": "the final error in %",
+}
+_RANGES = {"blockage": (0, 100), "speed_cap": (0.1, 1.5), "drift": (-100, 1000)}
 
 
 @dataclass(frozen=True)
@@ -65,7 +83,10 @@ def _check_plant(spec: ScenarioSpec, station: Station) -> None:
     if plant.network is None:
         return
     network = ("plant", "network")
-    if stray := plant.model_fields_set - {"network", "setpoint", "noise", "start_delay", "ramp"}:
+    if steady := plant.model_fields_set & {"main", "vessel", "valve_travel"}:
+        raise EntryError(("plant", min(steady)), "an EPANET network is solved as steady. Remove this key.")
+    ours = {"network", "setpoint", "noise", "start_delay", "ramp", "slip", "damping"}
+    if stray := plant.model_fields_set - ours:
         raise EntryError(("plant", min(stray)), "the network's own file gives this. Remove it.")
     for name in plant.network.pumps:
         _require((*network, "pumps", name), name, names, "pump")
@@ -79,19 +100,26 @@ def _check_plant(spec: ScenarioSpec, station: Station) -> None:
 
 def _check_fault(key: Key, fault: FaultSpec, station: Station, network: bool) -> None:
     names, kind = station.works.names, fault.kind
-    takes = {"value"} if kind == "hand" or kind in get_args(PlantFault) else set()
-    if kind in get_args(PumpFault):
+    takes = {"value"} if kind == "hand" or kind in _VALUES else set()
+    if kind in _ON_A_PUMP or (kind == "speed_cap" and fault.pump is not None):
         takes.add("pump")
         _require((*key, "pump"), fault.pump, names, "pump")
-    elif kind in get_args(SignalFault):
-        takes.add("signal")
+        if kind in ("bypass", "speed_cap") and not station.spec.pumps[fault.pump or ""].drive:
+            raise EntryError((*key, "pump"), f"{fault.pump} has no drive. Name a pump that has one.")
+    elif kind == "drift" or kind in get_args(SignalFault):
+        takes |= {"signal", "over"} if kind == "drift" else {"signal"}
         signals = [*READINGS, *(f"{name}.{part}" for name in names for part in ("speed", "flow", "power"))]
         _require((*key, "signal"), fault.signal, signals, "signal")
-    elif takes and fault.value is None:
-        raise EntryError((*key, "value"), f"missing. Give {'the level' if 'level' in kind else 'it in %'}.")
-    elif takes and network and kind != "demand":
+    if kind in _VALUES and fault.value is None:
+        raise EntryError((*key, "value"), f"missing. Give {_VALUES[kind]}.")
+    if network and kind != "demand" and kind in (*get_args(PlantFault), *get_args(DeliveryFault)):
         raise EntryError((*key, "kind"), f"{kind} cannot be done to an EPANET network. Remove this fault.")
-    if stray := fault.model_fields_set & {"pump", "signal", "value"} - takes:
+    if stray := fault.model_fields_set & {"pump", "signal", "value", "over"} - takes:
         raise EntryError((*key, min(stray)), f"does not apply to {kind}. Remove it.")
-    if kind != "suction_level" and fault.value is not None and fault.value < 0:
+    if fault.value is None:
+        return
+    if kind not in ("suction_level", "drift") and fault.value < 0:
         raise EntryError((*key, "value"), "cannot be negative. Give 0 or more.")
+    low, high = _RANGES.get(kind, (fault.value, fault.value))
+    if not low <= fault.value <= high:
+        raise EntryError((*key, "value"), f"must be from {low:g} to {high:g}. Give {_VALUES[kind]}.")

@@ -24,6 +24,10 @@ SignalFault = Literal["stuck", "nan", "bad", "out_of_range"]
 PlantFault = Literal["suction_level", "demand", "inflow", "valve"]
 PlcFault = Literal["frozen_beat", "permit_off", "plc_restart", "wrong_signature"]
 DaemonFault = Literal["link_down", "daemon_down"]
+StarterFault = Literal["inhibit", "bypass"]
+DeliveryFault = Literal["blockage", "air_lock"]
+SupplyFault = Literal["supply_dip", "speed_cap"]
+MeterFault = Literal["drift"]
 
 
 class ProfileSpec(Section):
@@ -76,6 +80,46 @@ class NetworkSpec(Section):
     tank: str | None = None
 
 
+class MainSpec(Section):
+    """In metres and seconds, whatever the station's units."""
+
+    length: Annotated[Number, Field(ge=1, le=500_000)]
+    diameter: Annotated[Number, Field(ge=0.01)]
+    wave_speed: Annotated[Number, Field(ge=100, le=1500)] = 1000.0
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if self.diameter > 10:
+            raise ValueError(
+                f"the diameter is in metres. For {self.diameter:g} mm, give {self.diameter / 1000:g}."
+            )
+        return self
+
+    @property
+    def area(self) -> float:
+        return math.pi * self.diameter**2 / 4
+
+    @property
+    def travel(self) -> float:
+        """The seconds that a wave takes from end to end."""
+        return self.length / self.wave_speed
+
+
+class VesselSpec(Section):
+    volume: Annotated[Positive, Field(le=10_000)]  # m³
+    precharge: NotNegative | None = None
+    flow_meter: Literal["upstream", "downstream"] = "upstream"
+
+
+class DampingSpec(Section):
+    """Each transmitter's time constant."""
+
+    flow: Duration = 0.0
+    discharge_head: Duration = 0.0
+    suction_level: Duration = 0.0
+    discharge_level: Duration = 0.0
+
+
 class PlantSpec(Section):
     suction_level: Profile | None = None
     discharge_level: Profile | None = None
@@ -87,6 +131,11 @@ class PlantSpec(Section):
     noise: Annotated[Number, Field(ge=0, le=10)] = 0.2
     start_delay: Duration = 10.0
     ramp: Annotated[Positive, Field(le=1000)] | None = None
+    valve_travel: Annotated[Duration, Field(le=1800)] = 0.0
+    slip: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    main: MainSpec | None = None
+    vessel: VesselSpec | None = None
+    damping: DampingSpec = DampingSpec()
     wear: WearSpec = WearSpec()
     pumps: dict[str, WearSpec] = {}
     network: NetworkSpec | None = None
@@ -97,12 +146,23 @@ class PlcSpec(Section):
 
 
 class FaultSpec(Section):
-    kind: Literal[PumpFault, SignalFault, PlantFault, PlcFault, DaemonFault]
+    kind: Literal[
+        PumpFault,
+        SignalFault,
+        PlantFault,
+        PlcFault,
+        DaemonFault,
+        StarterFault,
+        DeliveryFault,
+        SupplyFault,
+        MeterFault,
+    ]
     at: Duration
     lasts: Duration = math.inf
     pump: str | None = None
     signal: str | None = None
     value: Number | None = None
+    over: Duration = 0.0
 
 
 def _date(value: Any) -> datetime.date:

@@ -14,6 +14,7 @@ from controller.text import read_bytes, unicode_text
 from controller.units import POWER
 from simulator.plant.impellers import CurveImpeller
 from simulator.plant.machines import Machine
+from simulator.plant.vessel import Vessel
 from simulator.scenario_schema import NetworkSpec
 
 try:
@@ -26,9 +27,14 @@ _FOR_EVER = 2**31 - 1
 
 
 class Network:
+    longest_step = math.inf
+
     def __init__(self, spec: NetworkSpec, folder: Path, machines: Sequence[Machine]) -> None:
         self.suction_level = self.discharge_head = self.flow = self.wanted = self.spilt = 0.0
         self.discharge_level, self.throttle, self.bypass = math.nan, math.inf, False
+        self.outflow = self.delivered = self.unmet = 0.0
+        self.opening = 1.0
+        self.vessel: Vessel | None = None
         self.upsets: dict[str, float] = {}
         self._path, self._time = folder / spec.file, 0
         self._project = project = epanet.createproject()
@@ -58,7 +64,7 @@ class Network:
             epanet.openH(project)
             epanet.initH(project, epanet.NOSAVE)
         except Exception as error:  # noqa: BLE001 (the toolkit raises nothing narrower)
-            raise InputError(f"{self._path}: {error}. Mend the network in EPANET.") from None
+            raise InputError(f"{self._path}: {error}. Fix the network in EPANET.") from None
 
     def _open(self) -> None:
         data = read_bytes(self._path, _MOST_BYTES)
@@ -69,8 +75,8 @@ class Network:
             try:
                 epanet.open(self._project, str(plain), os.devnull, "")
             except Exception as error:  # noqa: BLE001
-                mend = "Open it in EPANET, which names the line, and export it again."
-                raise InputError(f"{self._path}: {error}. {mend}") from None
+                fix = "Open it in EPANET, which names the line, and export it again."
+                raise InputError(f"{self._path}: {error}. {fix}") from None
 
     def _named(self, what: str, name: str, known: dict[str, int]) -> int:
         if name not in known:
@@ -105,8 +111,8 @@ class Network:
             try:
                 epanet.runH(self._project)
             except Exception as error:  # noqa: BLE001
-                mend = "Check that it solves in EPANET with these pumps off."
-                raise PumpwrightError(f"{self._path}: at {self._time} s, {error}. {mend}") from None
+                fix = "Check that it solves in EPANET with these pumps off."
+                raise PumpwrightError(f"{self._path}: at {self._time} s, {error}. {fix}") from None
 
     def solve(self, machines: Sequence[Machine], time: float) -> None:
         project = self._project
@@ -130,4 +136,4 @@ class Network:
                 )
             else:  # EPANET charges nothing for a pump that turns against a shut check valve
                 machine.power = impeller.power(machine.speed, machine.blade, machine.flow, head)
-        self.flow = self.wanted = sum([machine.flow for machine in machines])
+        self.flow = self.outflow = self.delivered = self.wanted = sum([machine.flow for machine in machines])

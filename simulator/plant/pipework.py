@@ -1,14 +1,17 @@
 """The water on both sides of the pumps: a well or river, and consumers, a tank or an outfall."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from simulator.plant.machines import Machine
+from simulator.plant.machines import Machine, valve_resistance
+from simulator.plant.main import Outlet
 from simulator.plant.profiles import Profile
+from simulator.plant.roots import falling_root
+from simulator.plant.vessel import Vessel
 
 
 class Waterway(Protocol):
@@ -17,12 +20,20 @@ class Waterway(Protocol):
     suction_level: float
     discharge_head: float
     discharge_level: float  # NaN where there is none
-    flow: float
-    wanted: float  # what consumers would take if they had their head; else the flow itself
+    flow: float  # of the pumps
+    outflow: float  # into the main, past any vessel
+    delivered: float  # at the main's far end
+    wanted: float  # what consumers would take if they had their head; else what is delivered
+    unmet: float  # m³ so far that an empty tank could not give
+    opening: float  # of the valve on the main
+    vessel: Vessel | None
     spilt: float  # m³ so far
     upsets: dict[str, float]  # by kind of fault: its value
     throttle: float  # the most that a regulating valve lets through
     bypass: bool  # the drives are bridged
+
+    @property
+    def longest_step(self) -> float: ...
 
     def advance(self, time: float, seconds: float) -> None: ...
 
@@ -34,6 +45,7 @@ class Basin:
     def __init__(self, table: Sequence[tuple[float, float]], level: float) -> None:
         self._levels, self._volumes = np.array(table).T
         self.level, self._volume = level, self.volume_at(level)
+        self.lacked = 0.0  # what the last `fill` could not draw
 
     def volume_at(self, level: float) -> float:
         return float(np.interp(level, self._levels, self._volumes))
@@ -43,6 +55,7 @@ class Basin:
         held = self._volume + volume
         self._volume = min(max(held, float(self._volumes[0])), float(self._volumes[-1]))
         self.level = float(np.interp(self._volume, self._volumes, self._levels))
+        self.lacked = max(self._volume - held, 0.0)
         return max(held - self._volume, 0.0)
 
 
@@ -59,75 +72,75 @@ class Pipework:
     def __post_init__(self) -> None:
         self.suction_level = self.discharge_head = self.flow = self.wanted = self.spilt = 0.0
         self.discharge_level, self.throttle, self.bypass = math.nan, math.inf, False
+        self.outflow = self.delivered = self.unmet = 0.0
+        self.opening = 1.0
+        self.vessel: Vessel | None = None
         self.upsets: dict[str, float] = {}
         self.consumers = self.demand is not None and not isinstance(self.outlet, Basin)
 
     def _scaled(self, name: str, profile: Profile | None, time: float) -> float:
         return max(profile(time), 0.0) * self.upsets.get(name, 100.0) / 100 if profile else 0.0
 
+    @property
+    def longest_step(self) -> float:
+        return math.inf
+
+    def levels(self, time: float) -> tuple[float, float]:
+        """At the source and at the outlet."""
+        source, outlet = self.source, self.outlet
+        return (
+            source.level if isinstance(source, Basin) else source(time),
+            outlet.level if isinstance(outlet, Basin) else outlet(time),
+        )
+
     def advance(self, time: float, seconds: float) -> None:
         if isinstance(self.source, Basin):
             self.spilt += self.source.fill((self._scaled("inflow", self.inflow, time) - self.flow) * seconds)
         if isinstance(self.outlet, Basin):
-            self.spilt += self.outlet.fill((self.flow - self._scaled("demand", self.demand, time)) * seconds)
+            drawn = self._scaled("demand", self.demand, time)
+            self.spilt += self.outlet.fill((self.delivered - drawn) * seconds)
+            self.unmet += self.outlet.lacked
 
     def solve(self, machines: Sequence[Machine], time: float) -> None:
-        suction, top = (s.level if isinstance(s, Basin) else s(time) for s in (self.source, self.outlet))
-        resistance, most = self.resistance, self.throttle
-        if self.consumers:
-            # Their flow goes with the root of the head, from none at half the lift to all at the full lift.
-            self.wanted, spare = max(self._scaled("demand", self.demand, time), 1e-9), abs(top - suction) / 2
-            top, resistance, most = top - spare, resistance + spare / self.wanted**2, min(most, self.wanted)
-        else:
-            self.discharge_level = top
-        self.suction_level = suction = self.upsets.get("suction_level", suction)
-        turning = [(m.impeller.flow, m.speed, m.blade) for m in machines if m.speed]
-        if "valve" in self.upsets:
-            flow, head = machines[0].impeller.best_point(machines[0].blade)
-            resistance += 0.01 * head / flow**2 * ((100 / max(self.upsets["valve"], 0.01)) ** 2 - 1)
+        outlet = self._outlet(machines, time)
+        suction, turning = self.suction_level, [machine.delivery for machine in machines if machine.speed]
 
         def pumped(head: float) -> float:
-            return sum([flow(speed, blade, head) for flow, speed, blade in turning])
+            return sum([delivery(head - suction) for delivery in turning])
 
-        head = _balance(pumped, top - suction, resistance, most, self.discharge_head - suction)
-        self.discharge_head, self.flow = head + suction, 0.0
-        for machine in machines:
-            speed, blade, impeller = machine.speed, machine.blade, machine.impeller
-            machine.flow = impeller.flow(speed, blade, head)
-            power = impeller.power(speed, blade, machine.flow, head, self.bypass) if speed else 0.0
-            machine.power = power * machine.clogging
-            self.flow += machine.flow
+        head, free = outlet.head, pumped(outlet.head)
+        if outlet.most < 1e-6 * free:  # nothing is drawn, so any head above shut-off would balance
+            head = (
+                falling_root(lambda head: 1.0 if pumped(head) else -1.0, self.discharge_head, head, 0.0)
+                + 1e-9
+            )
+        elif free and (self.resistance or outlet.resistance or free > outlet.most):
+            head = falling_root(
+                lambda head: pumped(head) - outlet.takes(head, 0.0, self.resistance),
+                self.discharge_head,
+                outlet.head,
+                1e-7 * free,
+            )
+        self._load(machines, head)
+        self.outflow = self.delivered = self.flow
         if not self.consumers:
             self.wanted = self.flow
 
+    def _outlet(self, machines: Sequence[Machine], time: float) -> Outlet:
+        """Also sets the two levels, and what consumers want."""
+        suction, top = self.levels(time)
+        self.suction_level, valve = self.upsets.get("suction_level", suction), 0.0
+        if self.opening != 1:
+            valve = valve_resistance(self.opening, *machines[0].impeller.best_point(machines[0].blade))
+        if not self.consumers:
+            self.discharge_level = top
+            return Outlet(top, valve, -math.inf, self.throttle)
+        # Their flow goes with the root of the head, from none at half the lift to all at the full lift.
+        self.wanted, spare = max(self._scaled("demand", self.demand, time), 1e-9), abs(top - suction) / 2
+        return Outlet(top - spare, valve + spare / self.wanted**2, 0.0, min(self.throttle, self.wanted))
 
-def _balance(
-    pumped: Callable[[float], float], lift: float, resistance: float, most: float, guess: float
-) -> float:
-    """The station head at which the main takes what the pumps give."""
-    free = pumped(lift)
-    if free == 0 or (resistance == 0 and free <= most):
-        return lift
-
-    def surplus(head: float) -> float:
-        taken = math.sqrt((head - lift) / resistance) if resistance else math.inf
-        return pumped(head) - min(taken, most)
-
-    near = max(guess, lift + 1e-3)
-    low, above, high, below, reach = lift, free, near, surplus(near), 0.01 * abs(near) + 1e-3
-    while below > 0:
-        low, above, high, reach = high, below, high + reach, 4 * reach
-        below = surplus(high)
-    if low == lift and near - reach > lift and (closer := surplus(near - reach)) > 0:
-        low, above = near - reach, closer
-    head, side = high, 0
-    for _ in range(100):  # regula falsi, Illinois variant
-        head = low + above * (high - low) / (above - below)
-        miss = surplus(head) if head > lift else 0.0
-        if abs(miss) < 1e-7 * free or high - low < 1e-10:
-            break
-        if miss > 0:
-            low, above, below, side = head, miss, below / 2 if side > 0 else below, 1
-        else:
-            high, below, above, side = head, miss, above / 2 if side < 0 else above, -1
-    return head
+    def _load(self, machines: Sequence[Machine], head: float) -> None:
+        self.discharge_head, self.flow = head, 0.0
+        for machine in machines:
+            machine.load(head - self.suction_level, self.bypass)
+            self.flow += machine.flow

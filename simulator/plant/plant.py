@@ -7,9 +7,12 @@ from controller.station.schema.station import StationSpec
 from simulator.plant.machines import Machine
 from simulator.plant.pipework import Basin, Pipework, Waterway
 from simulator.plant.profiles import Profile
+from simulator.plant.surge import SurgingPipework
+from simulator.plant.vessel import Vessel
 from simulator.scenario_schema import PlantSpec, ProfileSpec
 
 _USUAL_SUBMERGENCE = 2.5  # m above min_suction_level
+_USUAL_PRECHARGE = 0.8  # of the pressure target, or else of the static head
 
 
 class Plant:
@@ -43,16 +46,29 @@ class Plant:
     def step(self, seconds: float, clock_runs: bool = True) -> None:
         """With the clock held, the pumps move but no level, demand or meter does."""
         water = self.waterway
+        if not clock_runs:
+            self._move(seconds)
+            water.solve(self.machines, self.time)
+            return
+        end = self.time + seconds
+        while seconds > 1e-9:
+            part = min(seconds, water.longest_step)
+            seconds -= part
+            self._move(part)
+            water.advance(self.time, part)
+            self.time = end - seconds
+            water.solve(self.machines, self.time)
+            self.energy += self.power * part
+            self.volume += water.flow * part
+            self.shortfall += max(water.wanted - water.delivered, 0.0) * part
+        self.time = end
+
+    def _move(self, seconds: float) -> None:
         for machine in self.machines:
             machine.step(seconds)
-        if clock_runs:
-            water.advance(self.time, seconds)
-            self.time += seconds
-        water.solve(self.machines, self.time)
-        if clock_runs:
-            self.energy += self.power * seconds
-            self.volume += water.flow * seconds
-            self.shortfall += max(water.wanted - water.flow, 0.0) * seconds
+        water, travel = self.waterway, self.spec.valve_travel
+        wanted, most = water.upsets.get("valve", 100.0) / 100, seconds / travel if travel else math.inf
+        water.opening = min(max(min(wanted, 1.0), water.opening - most), water.opening + most)
 
     @property
     def power(self) -> float:
@@ -117,7 +133,16 @@ class Plant:
         if tank or spec.demand or self.aim in ("pressure", "system_curve"):
             demand = self._profile(spec.demand, units.flow, usual_load if tank else town)
         inflow = self._profile(spec.inflow, units.flow, usual_load) if well else None
-        return Pipework(source, outlet, resistance, inflow, demand)
+        if not (spec.main or spec.vessel):
+            return Pipework(source, outlet, resistance, inflow, demand)
+        surging, vessel = SurgingPipework(source, outlet, resistance, inflow, demand), None
+        if spec.vessel:
+            working = suction + head if self.aim == "pressure" else surging.levels(0.0)[1]
+            given = spec.vessel.precharge
+            precharge = max(_USUAL_PRECHARGE * working, 0.0) if given is None else given * units.head
+            vessel = Vessel(spec.vessel.volume, precharge)
+        surging.fit(spec.main, vessel, station.control.cycle, self.capacity)
+        return surging
 
     def _most_flow(self, main: Pipework, least_head: float) -> float:
         for machine in self.fleet:

@@ -12,18 +12,17 @@ from simulator.plc.watchdog import Watchdog
 # The interlocks lie beyond the station's limits, so that whoever is in charge acts first.
 _DRY_BY, _WET_BY, _OVERPRESSURE = 0.15, 0.2, 1.1
 _LOCKED_FOR = 60.0
-_START_PATIENCE = 180.0
 
 
 class Plc:
-    def __init__(self, plant: Plant, sensors: Sensors, timeout: float) -> None:
+    def __init__(self, plant: Plant, sensors: Sensors, timeout: float, pressure: float | None = None) -> None:
         station, head = plant.station, plant.station.units.sizes().head
         self._plant, self._sensors = plant, sensors
         self._signature = layout.signature(station.station, station.pumps)
         self._packing = layout.STATUS.packing(len(station.pumps))
         self.watchdog = Watchdog(self._signature, len(station.pumps), timeout)
         self.starters = Starters(station, plant.machines)
-        self.local = LocalControl(plant, self.starters)
+        self.local = LocalControl(plant, self.starters, pressure)
         self.faults: set[str] = set()
         self.permit_switch = True
         low, high = station.limits.min_suction_level, station.limits.max_discharge_head
@@ -32,6 +31,7 @@ class Plc:
         self._locked_until = -math.inf
         self._setpoint_unit = 1.0 if plant.aim in ("pressure", "level", "schedule") else layout.FLOW_UNIT
         self._status = b""
+        self._shown: dict[str, float] | None = None  # by the last refresh, until a scan has used it
 
     @property
     def following(self) -> bool:
@@ -47,24 +47,24 @@ class Plc:
             watchdog.following = False
         else:
             watchdog.scan(command, self.permit, now)
+        starters.watch_supply("supply_dip" in self.faults, now)
         self._interlock(now)
+        shown, self._shown = self._shown, None
         if watchdog.following:
             for machine, order in zip(machines, watchdog.orders, strict=True):
                 if starters.obeys(machine) and not starters.locked:
                     starters.call(machine, order.run, now)
                     machine.speed_wanted, machine.blade_wanted = order.speed, order.blade
             self.local.track()
-            return
-        for machine in machines:
-            if machine.called and not machine.speed and now - starters.started(machine) > _START_PATIENCE:
-                starters.call(machine, False, now, forced=True)
-        self.local.step(now, seconds)
+        else:
+            self.local.step(shown or self._sensors.read(noisy=not self.local.settling), now, seconds)
+        starters.note_restarts(now)
 
     def _interlock(self, now: float) -> None:
         water, starters = self._plant.waterway, self.starters
         dry = water.suction_level < self._dry + (_DRY_BY + _WET_BY) * starters.locked
         lift = self._most_head - water.suction_level
-        if dry or (self._plant.head > _OVERPRESSURE * lift and not self.local.throttling):
+        if dry or (self._plant.head > _OVERPRESSURE * lift and not water.bypass):
             self._locked_until = now + _LOCKED_FOR
         starters.locked = now < self._locked_until
         for machine in self._plant.machines:
@@ -75,6 +75,7 @@ class Plc:
         if "frozen_beat" in self.faults and self._status:
             return self._status
         watchdog, values, locked = self.watchdog, self._sensors.read(), self.starters.locked
+        self._shown = values
         watchdog.refresh(now)
         bad = self._sensors.flagged(values)
         sizes = (1.0, 1.0, 1.0, layout.FLOW_UNIT, self._setpoint_unit)
@@ -92,7 +93,8 @@ class Plc:
         ]
         for machine in self._plant.machines:
             name, tripped, hand = machine.name, "trip" in machine.faults, "hand" in machine.faults
-            flags = (not (tripped or hand), machine.running, tripped, hand, machine.changing, locked)
+            inhibited = locked or "inhibit" in machine.faults
+            flags = (not (tripped or hand), machine.running, tripped, hand, machine.changing, inhibited)
             speed = values[f"{name}.speed"] * layout.SPEED_COUNTS
             words += (
                 sum([flag << bit for bit, flag in enumerate(flags)]),
