@@ -160,7 +160,9 @@ class Cascade:
                 (0.0, 1.5 * seconds) if settling else (self._lag, max(self._loop_time, 1.5 * seconds))
             )
             moved = 0.0 if self._error is None else error - self._error
-            self._speed += (error * seconds + 0.7 * lag * moved) / loop_time / self._gain
+            self._speed += (
+                error * seconds / loop_time + min(0.7 * lag / loop_time, 1.0) * moved
+            ) / self._gain
         self._error = error
         low = min([machine.slowest for machine in drives])
         self._speed = max(min(self._speed, self._known.top_speed(drives)), low)
@@ -171,9 +173,10 @@ class Cascade:
             self._speed = min(max(self._speed, min(speeds)), max(speeds))
 
     def _tune(self, pumps: Pumps, flow: float, head: float) -> None:
-        """Lambda tuning at the duty: the loop is no faster than its slowest lag."""
+        """Lambda tuning at the duty, from the lags of the water and of the transmitter."""
         known, spec, speed = self._known, self._plant.spec, max(self._speed, 0.3)
-        flow, head = max(min(flow, self._plant.capacity), 0.2 * self._plant.pump_flow), max(head, 0.1)
+        best = sum([machine.impeller.best_point(machine.blade)[0] for machine in pumps])
+        flow, head = min(max(flow, 0.2 * best), 1.2 * best), max(head, 0.1)
         at = known.speed_for(pumps, flow, head)
         fall = known.given(pumps, at, 0.98 * head) - known.given(pumps, at, head)
         droop = min(0.02 * head / max(fall, 1e-9), 3 * head / flow)  # of the pumps' head, with flow
@@ -187,9 +190,9 @@ class Cascade:
             self._gain /= droop if spec.vessel else slope
             lags, meter, travel = known.inertia / slope, spec.damping.flow, known.travel
         self._lag = max(lags, meter)
-        self._loop_time = max(
-            self._lag * (0.5 if self._holds_head else 1.0), 2.5 * (min(lags, meter) + travel), 2.5
-        )
+        # A vessel would make the pressure loop too slow for a rising demand, so that loop is tuned harder.
+        own_pace = self._lag * (0.2 if self._holds_head and lags > meter else 1.0)
+        self._loop_time = max(own_pace, 2.5 * (min(lags, meter) + travel), 2.5)
 
     def _count_shortage(
         self,

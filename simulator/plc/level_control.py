@@ -13,7 +13,7 @@ from simulator.plc.transmitters import Transmitters
 
 _LEAST_LOADING, _LEAST_FLOW = 0.65, 0.4  # of best-efficiency flow: at the pump's speed, and at rated speed
 _SPARE_FLOW = 0.9  # the rest can carry the load if it is under this share of their most
-_SHORTEST_LOOP = 30.0
+_SHORTEST_LOOP, _SMOOTHING = 30.0, 30.0
 
 
 class _Span(NamedTuple):
@@ -49,19 +49,20 @@ class LevelControl:
             self._low = max(self._low, station.limits.min_suction_level * unit)
         gauge, aim = Basin([(level * unit, held) for level, held in storage.volume], 0.0), plant.setpoint(0.0)
         area = (gauge.volume_at(aim + self._band) - gauge.volume_at(aim - self._band)) / (2 * self._band)
-        # The band is worth one pump, unless the main, the transmitter or the scan is too slow for that.
+        # The band is worth half a pump, unless the main, the transmitter or the scan is too slow for that.
         column = (
             known.inertia
             * plant.pump_flow
             / plant.machines[0].impeller.best_point(plant.machines[0].blade)[1]
         )
         lags = 2 * column + getattr(plant.spec.damping, self._signal) + station.control.cycle
-        self._loop_time = max(area * self._band / plant.pump_flow, _SHORTEST_LOOP, 3 * lags)
+        self._loop_time = max(2 * area * self._band / plant.pump_flow, _SHORTEST_LOOP, 3 * lags)
         self._gain = area / self._loop_time
         self._lasting = station.staging.switch_after if station.staging else 300.0
         self._spans: dict[tuple[object, ...], _Span] = {}
         self._set_levels(self._sign * aim)
         self._load, self._spare_for, self._since_stop = math.nan, 0.0, math.inf
+        self._smoothed = self._sign * plant.stored_level
         self._begin_in_balance()
 
     def _set_levels(self, aim: float) -> None:
@@ -121,7 +122,9 @@ class LevelControl:
         if (aim := self._sign * plant.setpoint(plant.time)) != self._asked:
             self._set_levels(aim)
         level, called = self._level(), rota.called
-        excess = flow = self._gain * (level - self._aim)
+        share = 1.0 if math.isnan(self._load) else min(seconds / min(self._loop_time / 10, _SMOOTHING), 1.0)
+        self._smoothed += (level - self._smoothed) * share
+        excess = flow = self._gain * (self._smoothed - self._aim)
         if called:
             span = self._span(called)
             if math.isnan(self._load):
@@ -133,8 +136,8 @@ class LevelControl:
             rota.drive(span.speed(flow), seconds)
             if plant.waterway.bypass:
                 plant.waterway.throttle = max(flow, span.least, 1e-9)
-        elif math.isnan(self._load):
-            self._load = 0.0
+        elif not settling:
+            self._load = _LEAST_FLOW * plant.pump_flow / 2  # at rest, the load is under the least flow
         self._stage(called, level, flow, now, seconds)
 
     def _stage(self, called: list[Machine], level: float, flow: float, now: float, seconds: float) -> None:

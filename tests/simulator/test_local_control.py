@@ -88,7 +88,10 @@ def test_floats_stand_in_for_a_failed_level_transmitter():
 
 @pytest.mark.parametrize(
     ("station", "load"),
-    [(lift_station(True), "inflow"), (tank_station(storage__volume=[[40, 0], [47, 700]]), "demand")],
+    [
+        (lift_station(True, storage__volume=[[0, 0], [5, 250]]), "inflow"),
+        (tank_station(storage__volume=[[40, 0], [47, 700]]), "demand"),
+    ],
 )
 def test_drives_hold_the_level_through_a_change_of_load(station, load):
     twin = Watched(station, {"kind": load, "at": 600, "value": 220}, **{load: 170})
