@@ -207,6 +207,8 @@ class Cascade:
         drives = [m for m in called if m.on_drive and rota.starters.obeys(m)]
         flat_out = not drives or self._throttling or self._speed >= known.top_speed(drives) - 0.002
         margin = self._sleep.wake if self._sleep and not drives else _SHORT_BY * scale
+        if self._throttling and not self._holds_head:  # always flat out, so noise alone must not start a pump
+            margin *= 4
         short = flat_out and error > margin and not any(machine.changing for machine in called)
         if not self._short_for or error < _RECOVERING * self._short_by:
             self._short_for, self._short_by = 0.0, error

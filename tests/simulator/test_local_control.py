@@ -108,6 +108,14 @@ def test_a_flow_loop_does_not_hunt_on_a_long_main_with_a_damped_meter():
     assert twin.log == []
 
 
+def test_the_throttling_twin_holds_its_flow_at_full_speed_without_cycling():
+    station = changed(SUPPLY, control__cycle=5)
+    twin = Twin(scenario_of(station, plant={"noise": 0.3}), throttling=True)
+    twin.run(2 * HOUR)
+    assert twin.site.plant.volume == pytest.approx(700, rel=1e-3)
+    assert ([machine.speed for machine in twin.site.plant.machines], twin.tally.starts) == ([1, 1, 0], {})
+
+
 def test_it_believes_a_drifting_meter():
     twin = Watched(SUPPLY, {"kind": "drift", "signal": "flow", "at": 0, "over": 300, "value": 25})
     twin.run(600)
