@@ -12,7 +12,7 @@ from controller.hydraulics.curves import Array
 from controller.scheduling.problem import Indices
 from controller.scheduling.series import LARGEST, Series
 from controller.station.load import Station
-from controller.station.schema.links import HistorySpec
+from controller.station.schema.history import HistorySpec
 from controller.station.timetable import zone_name
 from controller.tables.cells import header_unit
 from controller.tables.reader import Column, Names

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.station.load import Station
-from controller.station.schema.links import ColumnSpec, HistorySpec
+from controller.station.schema.history import ColumnSpec, HistorySpec
 from controller.station.signal_names import conversion, unit_sizes
 from controller.station.timetable import zone_name
 from controller.station.validation import EntryError

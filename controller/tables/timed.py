@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
-from controller.station.schema.links import HistorySpec
+from controller.station.schema.history import HistorySpec
 from controller.station.validation import likely
 from controller.tables.cells import decimal_mark, numbers
 from controller.tables.reader import (

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from controller.errors import InputError
-from controller.station.schema.links import HistorySpec
+from controller.station.schema.history import HistorySpec
 from controller.tables import reader, sheets
 from controller.tables.scada import read_signals
 from controller.tables.timed import read_timed

@@ -1,8 +1,7 @@
-"""The sections of a station file that connect it to other things: the PLC, the page and SCADA exports."""
+"""The sections of a station file that connect it to other things: the PLC and the page."""
 
 import re
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -159,30 +158,3 @@ def _host(value: str) -> str:
 class WebSpec(Section):
     listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
     hosts: Annotated[list[Annotated[str, AfterValidator(_host)]], Field(max_length=32)] = []
-
-
-class ColumnSpec(Section):
-    column: str
-    unit: str | None = None
-    elevation: Number | None = None
-
-
-ColumnEntry = Annotated[ColumnSpec, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)]
-
-
-def _zone(name: str) -> str:
-    try:
-        return ZoneInfo(name).key
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"{name!r} is not a time zone here. Write it like Europe/Helsinki or UTC.") from None
-
-
-Zone = Annotated[str, AfterValidator(_zone)]
-
-
-class HistorySpec(Section):
-    time: str = "time"
-    columns: dict[str, ColumnEntry] = {}
-    date_order: Literal["day-first", "month-first"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-    timezone: Zone | None = None

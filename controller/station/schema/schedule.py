@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.schema.links import Zone
+from controller.station.schema.history import Zone
 from controller.station.schema.telemetry import Line
 from controller.station.schema.values import Duration, NotNegative, Number, Positive, Section, Whole
 

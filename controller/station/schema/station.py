@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
 from controller.station.schema.calibration import CalibrationSpec
-from controller.station.schema.links import BlockSpec, DeviceSpec, HistorySpec, SignalEntry, WebSpec
+from controller.station.schema.history import HistorySpec
+from controller.station.schema.links import BlockSpec, DeviceSpec, SignalEntry, WebSpec
 from controller.station.schema.schedule import ScheduleSpec, TariffSpec
 from controller.station.schema.telemetry import MqttSpec, RecordSpec
 from controller.station.schema.values import (
