@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
+import numpy as np
+
 from controller.hydraulics.characteristic import Characteristic
 from controller.hydraulics.curves import RatedCurve
 from controller.hydraulics.drive_train import DriveTrain, Speeds
 from controller.hydraulics.point import PumpPoint
+
+_LEAST_FLOW = 0.3  # of the best, where a curve is drawn all the way to shut-off
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,10 @@ class CurveUnit:
         self.speeds = speeds
         self.train = train
         self.elevation = elevation  # of the NPSH datum, where the model has an NPSH curve
-        self._curves = curves
+        self.curves = curves
         self._listed = sorted(curves)
         self._moody = moody
-        self._branch_loss = branch_loss
+        self.branch_loss = branch_loss
         self.at = lru_cache(maxsize=512)(self.characteristic)
         self.usual_blade = blades.angles[len(blades.angles) // 2] if blades else None
         self.typical_flow = self.at(self.usual_blade).curve.best_flow
@@ -46,13 +50,13 @@ class CurveUnit:
         """At any angle between the listed ones. `at` is the same, remembered."""
         listed = self._listed
         angle = listed[0] if blade is None else min(max(blade, listed[0]), listed[-1])
-        curve = self._curves.get(angle)
+        curve = self.curves.get(angle)
         if curve is None:
             above = bisect_right(listed, angle)
             low, high = listed[above - 1], listed[above]
-            curve = self._curves[low].blend(self._curves[high], (angle - low) / (high - low))
+            curve = self.curves[low].blend(self.curves[high], (angle - low) / (high - low))
         shown = angle if self.blades else None
-        return Characteristic(curve, shown, self._moody, self._branch_loss, self.train)
+        return Characteristic(curve, shown, self._moody, self.branch_loss, self.train)
 
     def _found_at(self, blade: float | None) -> Characteristic:
         movable = self.blades is not None and self.blades.mode != "set"
@@ -67,6 +71,21 @@ class CurveUnit:
         shape = self._found_at(blade)
         similar, (low, high) = shape.similar_flow(speed, head), shape.flow_range
         return (similar - min(max(similar, low), high)) / shape.curve.best_flow
+
+    def npsh_at(self, speed: float, blade: float | None, head: float) -> float:
+        """Required; beyond the flow range, that of its end."""
+        shape = self._found_at(blade)
+        if shape.curve.npsh is None:
+            return 0.0
+        return speed**2 * float(
+            np.interp(shape.similar_flow(speed, head), shape.curve.flow, shape.curve.npsh)
+        )
+
+    def low_flow_speed(self, blade: float | None, head: float, way: float) -> float:
+        """At which it runs this share of the way from the least allowed flow to the band's left edge."""
+        shape = self._found_at(blade)
+        least = max(shape.flow_range[0], min(_LEAST_FLOW * shape.curve.best_flow, shape.curve.band[0]))
+        return shape.speed_at(least + way * (shape.curve.band[0] - least), head)
 
     def point_at(self, speed: float, blade: float | None, head: float) -> PumpPoint:
         """Off the curve, the point is held at the curve's end and marked; with no lift, its flow is zero."""

@@ -1,4 +1,4 @@
-"""A pump that gives the same flow and head as another, for more power."""
+"""Copies of a pump that has lost efficiency or head."""
 
 from copy import copy
 from dataclasses import replace
@@ -42,3 +42,30 @@ def derated(unit: Unit, share: float) -> Unit:
         worse.train = _LossyTrain(worse.train, share)
         worse.at = lru_cache(maxsize=64)(worse.characteristic)
     return worse
+
+
+class _StretchedSurface(Surface):
+    def __init__(self, surface: Surface, head_factor: float) -> None:
+        self._surface, self._head_factor = surface, head_factor
+
+    def __call__(self, flow: Number, head: Number | float) -> Number:
+        return self._surface(flow, head / self._head_factor)
+
+
+def with_head(unit: Unit, factor: float) -> Unit:
+    """With `factor` times its head at each flow, at the same efficiency."""
+    other = copy(unit)
+    other.branch_loss = factor * unit.branch_loss
+    if isinstance(other, SurfaceUnit):
+        model, (least, most) = other.model, other.model.head_range
+        other.model = replace(
+            model,
+            speed=_StretchedSurface(model.speed, factor),
+            efficiency=_StretchedSurface(model.efficiency, factor),
+            head_range=(factor * least, factor * most),
+            parabolas=model.parabolas and (factor * model.parabolas[0], factor * model.parabolas[1]),
+        )
+    else:
+        other.curves = {angle: replace(c, head=factor * c.head) for angle, c in other.curves.items()}
+        other.at = lru_cache(maxsize=64)(other.characteristic)
+    return other

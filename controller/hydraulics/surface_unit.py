@@ -49,11 +49,11 @@ class SurfaceUnit:
         self.model = model
         self.speeds = speeds
         self.typical_flow = sum(model.flow_range) / 2
-        self._branch_loss = branch_loss
+        self.branch_loss = branch_loss
         self._grid = np.linspace(*model.flow_range, _GRID_POINTS)
 
     def _pump_head(self, flow: Number, head: float) -> Number | float:
-        return head + self._branch_loss * flow * flow if self._branch_loss else head
+        return head + self.branch_loss * flow * flow if self.branch_loss else head
 
     def powers(self, flows: Array, head: float) -> Array:
         pump_head = self._pump_head(flows, head)
@@ -68,7 +68,7 @@ class SurfaceUnit:
         efficiency = model.efficiency(grid, pump_head)
         best = float(grid[efficiency.argmax()])
         if model.parabolas is not None:
-            left, right = (max(c - self._branch_loss, 1e-30) for c in model.parabolas)
+            left, right = (max(c - self.branch_loss, 1e-30) for c in model.parabolas)
             return (math.sqrt(head / left), math.sqrt(head / right)), best
         spans = spans_not_negative(grid, efficiency - (model.min_efficiency or 0.0))
         return next((span for span in spans if span[0] <= best <= span[1]), None), best
@@ -92,11 +92,11 @@ class SurfaceUnit:
     def _known_flows(self, head: float) -> Span | None:
         """The flows at which the pump's own head lies inside the surfaces' head range."""
         (low, high), (least, most) = self.model.flow_range, self.model.head_range
-        if head > most or (head < least and not self._branch_loss):
+        if head > most or (head < least and not self.branch_loss):
             return None
-        if self._branch_loss:
-            low = max(low, math.sqrt(max(least - head, 0.0) / self._branch_loss))
-            high = min(high, math.sqrt((most - head) / self._branch_loss))
+        if self.branch_loss:
+            low = max(low, math.sqrt(max(least - head, 0.0) / self.branch_loss))
+            high = min(high, math.sqrt((most - head) / self.branch_loss))
         return (low, high) if low <= high else None
 
     def _flow_for(self, speed: float, head: float, known: Span) -> float:
@@ -142,6 +142,11 @@ class SurfaceUnit:
         """How far outside the flow range, as a share of a typical flow; negative to the left."""
         flow, (low, high) = self.flow_at(speed, blade, head), self.model.flow_range
         return (flow - min(max(flow, low), high)) / self.typical_flow
+
+    def low_flow_speed(self, blade: float | None, head: float, way: float) -> float:
+        """At which it runs this share of the way from the least allowed flow to the band's left edge."""
+        least, (band, _) = self.model.flow_range[0], self.band(head) if way else (None, 0.0)
+        return self.speed_for(least + way * max(band[0] - least, 0.0) if band else least, head)
 
     def point_at(self, speed: float, blade: float | None, head: float) -> PumpPoint:
         """Off the surface, the point is held at its edge and marked; with no lift, its flow is zero."""
