@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controller.daemon.closed_loop import ClosedLoop
 from controller.dispatch.on_curve import best_on_curve, settled_flow
 from controller.dispatch.plan import Bound, Plan, Service
 from controller.dispatch.planner import Planner
@@ -21,7 +22,7 @@ from controller.station.load import Station, read_station
 from controller.station.validation import likely
 from controller.studies.plan_results import chain_record, plan_record, points_record
 
-__all__ = ["InputError", "load_station", "plan", "predict"]
+__all__ = ["InputError", "closed_loop", "load_station", "plan", "predict"]
 
 _OBJECTIVES = ("power", "efficiency", "flow")
 
@@ -29,6 +30,13 @@ _OBJECTIVES = ("power", "efficiency", "flow")
 def load_station(path: str | os.PathLike[str]) -> Station:
     """Reads and checks a station file. Pass the result to `plan` and `predict`; its insides are private."""
     return read_station(Path(path))
+
+
+def closed_loop(station: Station) -> ClosedLoop:
+    """The daemon's controller for a plant of one's own, with no socket, disk or clock."""
+    if not isinstance(station, Station):
+        raise InputError("closed_loop takes a station. Pass it what load_station returns.")
+    return ClosedLoop(station)
 
 
 def plan(

@@ -61,7 +61,7 @@ class Served:
                 data = (
                     beat_bytes(signal, self._publications)
                     if signal.is_beat
-                    else sensed_bytes(signal, values[name])
+                    else sensed_bytes(signal, values.get(name, 0.0))
                 )
                 self.memories[signal.device].put(signal.address, data)
 

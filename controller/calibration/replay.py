@@ -10,7 +10,14 @@ from controller.control.controller import Controller
 from controller.control.report import Report
 from controller.control.settings import Settings, Target
 from controller.control.snapshot import ABSENT, Orders, PumpState, Reading, Snapshot
-from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks, settled_head, total_flow
+from controller.hydraulics.waterworks import (
+    Setting,
+    System,
+    SystemCurve,
+    Waterworks,
+    settled_head,
+    total_flow,
+)
 from controller.units import Units
 
 # The controller is stepped every cycle while anything moves, and in strides while nothing does.
@@ -40,7 +47,8 @@ class Replay:
         """`rested` pumps are out of service."""
         # The levels are the record's, and not the controller's to guard.
         limits = replace(works.limits, min_suction_level=-math.inf)
-        self._works, self._rested = replace(works, storage=None, limits=limits), rested
+        system = works.system or System(None, 0.0)
+        self._works, self._rested = replace(works, storage=None, limits=limits, system=system), rested
         following = Settings(
             in_control=True,
             cycle=_CYCLE,
@@ -50,9 +58,12 @@ class Replay:
             resume_after=0.0,
             staging=settings.staging,
             absent=frozenset({"discharge_level", "setpoint", "pump.flow", "pump.power"}),
+            response_time=_CYCLE / 2,  # the model has no inertia
+            flow_lag=0.0,
+            has_local_control=False,
         )
         self._controller = Controller(self._works, following, units)
-        self._resistance = works.system.resistance if works.system else 0.0
+        self._resistance = system.resistance
         self._running: dict[int, Setting] = {}
         self._blades = [unit.usual_blade for _, unit in works.pumps]
         self._now = self._owed = 0.0
@@ -80,7 +91,9 @@ class Replay:
             moving = any(pump.status in ("starting", "stopping") for pump in report.pumps)
             astray = abs(flow - target) > _OFF_DUTY * target or not self._following
             waited = 0 if moving else waited + 1
-            seconds = _CYCLE if moving or (astray and waited <= _WAITING_CYCLES) else _STRIDE
+            seconds = (
+                _CYCLE if moving or ((astray or report.switching) and waited <= _WAITING_CYCLES) else _STRIDE
+            )
             seconds = left if left < seconds + _CYCLE else seconds
             self._count(spell, head, seconds)
             self._now, left = self._now + seconds, left - seconds

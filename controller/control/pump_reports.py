@@ -6,21 +6,15 @@ An estimate stands in only for an instrument that the station lacks. One that ha
 import math
 from collections.abc import Mapping, Sequence
 
+from controller.control.lineup import Call
 from controller.control.report import PumpReport, PumpStatus
 from controller.control.safety.protection import BEYOND_BAND
-from controller.control.sensing.instruments import Measured
+from controller.control.sensing.measured import Measured
 from controller.control.sensing.run_log import PumpLog
 from controller.control.snapshot import BAD, PumpState, Reading
-from controller.control.staging.lineup import Call
 from controller.hydraulics.point import PumpPoint
 
 _NONE_ESTIMATED = Reading(0.0, "estimated")
-
-
-def operating_points(seen: Measured) -> dict[int, PumpPoint]:
-    head = max(seen.head / seen.head_factor, 1e-3)
-    turning = ((pump, setting) for pump, setting in seen.settings.items() if setting.speed > 0.05)
-    return {pump: unit.point_at(speed, blade, head) for pump, (unit, speed, blade) in turning}
 
 
 def gone_stale(
@@ -94,6 +88,8 @@ def station_readings(
         shown["flow"] = Reading(seen.flow_now, "estimated")
     powers = [pump.power for pump in pumps if pump.running is not False or pump.power.quality == "good"]
     total = sum([power.value for power in powers], 0.0)
+    if "power" in readings and readings["power"].quality == "good":  # the station's own meter
+        return shown
     if math.isnan(total):
         shown["power"] = next((power for power in powers if math.isnan(power.value)), BAD)
     else:

@@ -55,3 +55,8 @@ class Report(NamedTuple):
     events: tuple[Event, ...]
     head_factor: float = 1.0  # true pump head over the file's
     permit: bool | None = None  # None while the PLC cannot be read
+    switching: bool = False  # a change of pumps is under way
+    load: float | None = None  # the inflow to the well or the demand on the tank, from the level
+    time_left: float | None = (
+        None  # until the well spills or the tank is down to its minimum, if it is going so
+    )

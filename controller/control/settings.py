@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from controller.hydraulics.curves import Span
 
@@ -9,6 +10,7 @@ from controller.hydraulics.curves import Span
 LEVEL_KINDS = ("level", "schedule")
 HEAD_VALUE_KINDS = ("pressure", *LEVEL_KINDS)
 HEAD_KINDS = ("system_curve", *HEAD_VALUE_KINDS)
+CONSUMER_KINDS = ("pressure", "system_curve")  # where consumers set the flow
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,39 @@ class StagingRules:
     starts_per_hour: float = math.inf
     switch_after: float = 300.0
     min_saving: float = 0.005
-    start_cost: float = 10.0  # seconds of the started pump's power
+    start_cost: float | None = None  # seconds of the started pump's power; None: its user's own default
     rotate_after: float = 72 * 3600.0
+    restart_after: float | None = None  # in place of min_off, after a loss of power
+
+    def rest(self, lost_power: bool) -> float:
+        return self.restart_after if lost_power and self.restart_after is not None else self.min_off
+
+
+class SwitchLevels(NamedTuple):
+    """Those that are not given follow the target and its band."""
+
+    stop: float | None = None
+    start: float | None = None
+    lag: tuple[float, ...] = ()
+    override: float | None = None
+
+
+class PumpDown(NamedTuple):
+    every: float
+    to: float
+
+
+class SleepRules(NamedTuple):
+    after: float = 15.0
+    boost: float | None = None  # above the target
+    wake: float | None = None  # below the target
+
+
+class SupplyLimits(NamedTuple):
+    """What the electrical supply allows."""
+
+    power: float = math.inf
+    speed: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -46,3 +79,16 @@ class Settings:
     stop_timeout: float = 120.0
     staging: StagingRules = field(default_factory=StagingRules)
     absent: frozenset[str] = frozenset()  # instruments that the station lacks
+    response_time: float | None = None  # None: as the plant allows
+    flow_lag: float | None = None  # None: as measured
+    levels: SwitchLevels = field(default_factory=SwitchLevels)
+    longest_rest: float = math.inf
+    pump_down: PumpDown | None = None
+    sleep: SleepRules = field(default_factory=SleepRules)
+    supply: SupplyLimits = field(default_factory=SupplyLimits)
+    on_generator: SupplyLimits = field(default_factory=SupplyLimits)
+    has_local_control: bool = True  # False in a replay, where handing back could not help
+
+    @property
+    def kind(self) -> str | None:
+        return self.target.kind if self.target else None

@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple
 # The field gives the first five; the controller finds the last two.
 Quality = Literal["good", "absent", "bad", "out_of_range", "stale", "stuck", "estimated"]
 Link = Literal["up", "down", "wrong_block"]
+# Signals that the block has no room for.
+SUPPLY_SIGNALS = ("power_limit", "speed_limit", "on_generator")
 
 
 class Reading(NamedTuple):
@@ -44,7 +46,8 @@ class Snapshot(NamedTuple):
     permit: bool = False
     following: bool | None = None  # this daemon's commands, not another's; None where the PLC does not say
     plc_timeout: float | None = None
-    problems: Mapping[str, str] = MappingProxyType({})  # by device: what fails, and the mend
+    problems: Mapping[str, str] = MappingProxyType({})  # by device: what fails, and the fix
+    signals: Mapping[str, Reading] = MappingProxyType({})  # those of SUPPLY_SIGNALS that the station has
 
 
 class Booking(NamedTuple):

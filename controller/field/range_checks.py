@@ -1,9 +1,8 @@
 """Whether signals that read well also make sense for this station, as the daemon will judge them."""
 
-from controller.control.safety.alarms import Conditions
-from controller.control.sensing.instruments import Instruments
 from controller.control.sensing.ranges import pump_ranges, station_ranges
-from controller.control.snapshot import Snapshot
+from controller.control.sensing.senses import Senses
+from controller.control.snapshot import Orders, Snapshot
 from controller.station.load import Station
 from controller.station.signal_names import conversion, unit_sizes
 
@@ -32,9 +31,8 @@ def out_of_range(station: Station, name: str, value: float) -> str | None:
 
 def off_the_curves(station: Station, snapshot: Snapshot) -> str | None:
     """A wrong unit of flow or pressure gives a possible number, which only the pumps' curves give away."""
-    conditions: Conditions = {}
-    Instruments(station.works, station.settings).read(snapshot, None, False, conditions, 0.0, 0.0)
-    if "readings_disagree" not in conditions:
+    _, found = Senses(station.works, station.settings).read(snapshot, None, Orders(target=0.0), 0.0, 0.0)
+    if "readings_disagree" not in found.conditions:
         return None
     return (
         "flow, head and speeds are far from the pump curves, and the daemon will not take over on them."

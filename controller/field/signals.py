@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller import layout
-from controller.control.snapshot import ABSENT, Command, PumpState, Reading, Snapshot
+from controller.control.snapshot import ABSENT, SUPPLY_SIGNALS, Command, PumpState, Reading, Snapshot
 from controller.field.link import Piece
 from controller.field.scaling import beat_bytes, bytes_of
 from controller.station.load import Station
@@ -23,7 +23,8 @@ def overlaid(station: Station, base: Snapshot, signals: Mapping[str, Reading]) -
         _pump(station, name, state, signals)
         for name, state in zip(station.works.names, base.pumps, strict=True)
     )
-    return base._replace(readings=readings, pumps=pumps)
+    supply = {name: signals[name] for name in SUPPLY_SIGNALS if name in signals}
+    return base._replace(readings=readings, pumps=pumps, signals=supply)
 
 
 def _pump(station: Station, name: str, base: PumpState, signals: Mapping[str, Reading]) -> PumpState:

@@ -15,6 +15,7 @@ from controller.scheduling.lineups import STRAYS, Lineups
 from controller.scheduling.penalties import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Penalties
 from controller.scheduling.problem import Flags, Indices, Outlook, Rules, Start
 
+_START_COST = 10.0  # seconds of a pump's power, where the file gives none
 _TIMER_CLASSES = 4
 _JUMP_MARGIN = 0.995
 _THRIFT = 1e-4  # of the dearest price, added to each: free power is still not wasted
@@ -64,9 +65,8 @@ class Search:
         self._guide = CostToGo(lineups, self.penalties, 120 + width // 2, 40 + width // 16)
         self._arrived = np.append(0.0, np.cumsum(outlook.load * outlook.seconds))
         mean_price = float(np.abs(outlook.price).mean())
-        self._start_cost = (
-            rules.staging.start_cost * mean_price * lineups.energy.mean() * self.penalties.pump_flow
-        )
+        start_cost = _START_COST if rules.staging.start_cost is None else rules.staging.start_cost
+        self._start_cost = start_cost * mean_price * lineups.energy.mean() * self.penalties.pump_flow
 
     def run(self) -> Course:
         start, outlook, pumps = self._start, self._outlook, len(self._lineups.weights)

@@ -3,6 +3,7 @@
 import math
 
 from controller.control.settings import HEAD_KINDS, LEVEL_KINDS, Settings, StagingRules, Target
+from controller.station.duty_settings import pump_down, sleep_rules, supply_limits, switch_levels
 from controller.station.rated_curves import Notes
 from controller.station.schema.station import StagingSpec, StationSpec, TargetSpec
 from controller.station.timetable import scheduled_target
@@ -23,10 +24,11 @@ def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> S
     stale_after = 5 * control.cycle if control.stale_after is None else control.stale_after
     if stale_after < control.cycle:
         raise EntryError(("control", "stale_after"), "is shorter than one cycle. Make it two cycles or more.")
+    target = None if control.target is None else _target(spec, control.target, absent)
     return Settings(
         in_control=control.mode == "control",
         cycle=control.cycle,
-        target=None if control.target is None else _target(spec, control.target, absent),
+        target=target,
         ramp=math.inf if control.ramp is None else control.ramp / 100,
         stale_after=stale_after,
         resume_after=control.resume_after,
@@ -41,8 +43,17 @@ def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> S
             min_saving=staging.min_saving / 100,
             start_cost=staging.start_cost,
             rotate_after=staging.rotate_after,
+            restart_after=staging.restart_after,
         ),
         absent=absent,
+        response_time=control.response_time,
+        flow_lag=control.flow_lag,
+        levels=switch_levels(spec),
+        longest_rest=control.longest_rest or math.inf,
+        pump_down=pump_down(spec),
+        sleep=sleep_rules(spec),
+        supply=supply_limits(spec, spec.limits, ("limits",)),
+        on_generator=supply_limits(spec, spec.limits.on_generator, ("limits", "on_generator")),
     )
 
 

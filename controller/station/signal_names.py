@@ -35,9 +35,12 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
     if quantity == "setpoint":
         kind = spec.control.target.kind if spec.control.target else "flow"
         quantity = "discharge_head" if kind in HEAD_VALUE_KINDS else "flow"
+    if quantity == "speed_limit":
+        hertz = next((pump.drive.rated_frequency for pump in spec.pumps.values() if pump.drive), 50.0)
+        return {"ratio": 1.0, "%": 0.01, "Hz": 1 / hertz}, "ratio"
     if quantity == "flow":
         return units.FLOW, spec.units.flow
-    if quantity == "power":
+    if quantity in ("power", "power_limit"):
         return {**units.POWER, "W": 1.0, "MW": 1e6}, spec.units.power
     if quantity == "speed":
         drive, rated = spec.pumps[pump].drive, spec.models[spec.pumps[pump].model].rated_speed

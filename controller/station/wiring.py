@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass, field
 from itertools import combinations
 
+from controller.control.snapshot import SUPPLY_SIGNALS
 from controller.hydraulics.curves import Span
 from controller.layout import COMMAND, PUMP_FLAGS, READINGS, STATUS
 from controller.station.addresses import REGISTER_TABLES, Address, parse_modbus, parse_s7
@@ -19,7 +20,7 @@ _HANDSHAKE = ("beat", "permit", "following")
 _BEATS = ("beat", "command.beat")
 _COMMANDS = ("command.beat", "command.active", "command.alarm")
 _PUMP_COMMANDS = ("command.run", "command.speed", "command.blade")
-_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run", "bench")
+_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run", "bench", "on_generator")
 _WRITABLE = ("DB", "M", "Q", "holding", "coil")
 _MODBUS_WRITE_BYTES = 246
 
@@ -86,7 +87,7 @@ def build_wiring(spec: StationSpec) -> Wiring:
     _check_serial_lines(spec)
     if spec.block is None and not spec.signals:
         return Wiring()
-    readable = [*READINGS, *_HANDSHAKE, *pump_signals(spec, (*PUMP_FLAGS, *PUMP_READINGS))]
+    readable = [*READINGS, *SUPPLY_SIGNALS, *_HANDSHAKE, *pump_signals(spec, (*PUMP_FLAGS, *PUMP_READINGS))]
     writable = [*_COMMANDS, *pump_signals(spec, _PUMP_COMMANDS)]
     inputs: dict[str, Signal] = {}
     outputs: dict[str, Signal] = {}
@@ -96,6 +97,8 @@ def build_wiring(spec: StationSpec) -> Wiring:
     wiring = Wiring(_block(spec), inputs, outputs, _absent(spec))
     _check_pump_states(spec, wiring)
     _check_handshake(wiring)
+    if "on_generator" in inputs and spec.limits.on_generator is None:
+        raise EntryError(("signals", "on_generator"), "would change nothing. Add limits.on_generator.")
     _check_writes(spec, wiring)
     _check_outputs(spec, wiring)
     if spec.control.mode == "control":
@@ -210,7 +213,11 @@ def build_signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
         counts = Conversion(slope, given.scale[0] - slope * given.raw[0])
     plain = address.bit is not None or name in _BEATS
     to_si = Conversion(1.0) if plain else conversion(key, spec, name, given.unit, given.elevation)
-    if name.endswith(".speed") and packing.format != ">f" and counts.factor * to_si.factor > 0.02:
+    if (
+        name.endswith((".speed", "speed_limit"))
+        and packing.format != ">f"
+        and counts.factor * to_si.factor > 0.02
+    ):
         raise EntryError(
             key, "whole counts are too coarse for this speed. Add its unit (%, Hz, rpm) and scaling."
         )

@@ -124,11 +124,21 @@ class TelemetryWriter:
             **_readings(readings),
             "efficiency": _efficiency(flow, head, power),
             "specific_energy": _short(power / flow, KILOWATT_HOUR) if flow > 0 and power > 0 else None,
+            **self._storage(report),
             "pumps": [self._pump(name, pump, head) for name, pump in pumps],
             "alarms": [alarm._asdict() for alarm in report.alarms],
             "orders": orders,
         }
         return b'%b,"plan":%b}' % (message_body(station, time, fields)[:-1], self._plan_text)
+
+    def _storage(self, report: Report) -> Fields:
+        storage = self._station.works.storage
+        side, load = storage and storage.side, _short(report.load, self._station.units.flow)
+        loads = {
+            "inflow": load if side == "suction" else None,
+            "demand": load if side == "discharge" else None,
+        }
+        return loads | {"time_to_limit": report.time_left and round(report.time_left)}
 
     def _pump(self, name: str, pump: PumpReport, head: float) -> Fields:
         return {

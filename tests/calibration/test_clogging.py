@@ -11,7 +11,9 @@ STEADY = {"suction_level": 4, "demand": 13700, "noise": 1}
 
 def station(*absent, **changes):
     absent = ["discharge_level", "setpoint", *absent]
-    return example("m-station", control__cycle="15s", block__absent=absent, **changes)
+    return example(
+        "m-station", control__cycle="15s", block__absent=absent, **{"staging__start_cost": 10} | changes
+    )
 
 
 def clogging_notes(run):

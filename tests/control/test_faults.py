@@ -111,12 +111,17 @@ def test_a_pump_that_fails_to_start_is_given_up_for_the_next():
     assert run.series("flow")[-1] == pytest.approx(13000, rel=0.01)
 
 
-def test_acknowledging_lets_a_barred_pump_be_tried_again():
-    station = m_station(STEADY, pumps__F1=None, pumps__F2=None, staging__min_off=60)
-    run = Run(station, fault("fail_to_start", 0, lasts=500, pump="V3"), fault("trip", pump="V1")).until(800)
-    assert run.running == {"V2"}
+def test_a_pump_that_failed_to_start_is_tried_again_while_the_duty_needs_it():
+    station = m_station(STEADY, pumps__F1=None, pumps__F2=None, staging__min_off=120)
+    run = Run(station, fault("fail_to_start", 0, lasts=500, pump="V3"), fault("trip", pump="V1")).until(500)
+    assert (run.running, "failed_to_start:V3" in run.alarms) == ({"V2"}, True)
+    assert (run.until(700).running, run.alarms) == ({"V2", "V3"}, {"pump_tripped:V1"})
+
+
+def test_acknowledging_lifts_a_pumps_bar():
+    run = Run(m_station(STEADY), fault("fail_to_start", 0, pump="V3"), fault("trip", pump="V1")).until(700)
     run.orders = Orders(acknowledged=("failed_to_start:V3",))
-    assert run.until(900).running == {"V2", "V3"}
+    assert run.until(800).alarms == {"pump_tripped:V1"}
 
 
 def test_a_pump_that_fails_to_stop_is_counted_and_told_of():
@@ -170,11 +175,11 @@ def test_a_closing_valve_is_not_pushed_against():
 
 
 def test_overpressure_that_it_cannot_end_is_handed_back():
-    hands = [fault("hand", 60, pump=pump, value=1) for pump in ("V1", "V2")]
-    run = Run(m_station(STEADY, limits__max_discharge_head=42), *hands, fault("valve", 60, value=17)).until(
+    hands = [fault("hand", 60, pump=pump, value=0.96) for pump in ("V1", "V2")]
+    run = Run(m_station(STEADY, limits__max_discharge_head=42), *hands, fault("valve", 60, value=28)).until(
         200
     )
-    assert (run.report.state, "overpressure" in run.alarms) == ("handed_back", True)
+    assert run.times("alarm_raised", "overpressure") == run.times("state", "handed_back") != []
 
 
 def test_pumps_are_not_started_again_and_again_against_a_shut_valve():
@@ -185,9 +190,9 @@ def test_pumps_are_not_started_again_and_again_against_a_shut_valve():
 
 
 def test_a_head_at_which_no_pump_has_a_curve_is_handed_back_and_not_retried_at_once():
-    run = Run(axial_pair("steps", {"kind": "flow", "value": 4.4}), plant={"static_head": 2.4}).until(
-        25 * MINUTE
-    )
+    run = Run(
+        axial_pair("steps", {"kind": "efficiency"}), plant={"static_head": 4.2, "suction_level": -0.7}
+    ).until(25 * MINUTE)
     assert run.times("alarm_raised", "no_plan")
     assert len(run.times("state", "handed_back")) == 1
 
@@ -196,20 +201,29 @@ def test_a_flow_meter_that_lies_is_found_out():
     run = Run(unmetered()).until(300)
     true = run.site.sensors.read
     run.site.sensors.read = lambda: (values := true()) | {"flow": values["flow"] / 3}
-    assert "readings_disagree" in run.until(400).alarms
-    assert run.report.state == "handed_back"
-    assert max(run.series("flow")) < 13000 * 1.01
+    assert (run.until(400).alarms, run.report.state) == ({"meter_drift"}, "controlling")
+    assert run.series("flow") == pytest.approx([13000] * 80, rel=0.01)
 
 
-def test_long_running_out_of_band_is_told():
-    run = Run(m_station({"kind": "flow", "value": 3200}, control__cycle=20)).until(35 * MINUTE)
-    assert (run.report.state, run.alarms) == ("controlling", {"out_of_band:V1"})
+def test_more_flow_than_any_pump_gives_is_handed_back_where_nothing_can_outvote_it():
+    run = Run(unmetered(system=None), plant={"static_head": 26.12, "resistance": 4.21e-8}).until(300)
+    true = run.site.sensors.read
+    run.site.sensors.read = lambda: (values := true()) | {"flow": values["flow"] * 3}
+    assert ("readings_disagree" in run.until(420).alarms, run.report.state) == (True, "handed_back")
+
+
+@pytest.mark.parametrize(("out_of_service", "alarms"), [({1}, {"out_of_band:V1"}), (set(), set())])
+def test_long_running_out_of_band_is_told_only_if_a_pump_could_be_put_back(out_of_service, alarms):
+    run = Run(m_station({"kind": "flow", "value": 3200}, control__cycle=20))
+    run.orders = Orders(out_of_service=frozenset(out_of_service))
+    assert (run.until(35 * MINUTE).report.state, run.alarms) == ("controlling", alarms)
 
 
 def test_advise_mode_never_makes_a_command():
     run = Run(m_station(STEADY, control__mode="advise"), fault("trip", 60, pump="V1")).until(300)
     assert {report.command for _, report in run.reports} == {None}
-    assert run.report.why.startswith("Advice: run V2 at")
+    assert run.reports[14][1].why.startswith("Advice: run V2 at")
+    assert run.report.why.startswith("Advice: leave the pumps as they are")
 
 
 @pytest.mark.parametrize("first", range(0, 72, 18))

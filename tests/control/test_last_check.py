@@ -20,7 +20,9 @@ def on(speed):
     return PumpCommand(True, speed)
 
 
-def judged(told, found=None, station=M, logs=None, seen=None, level=3.0, head=35.0, **circumstances):
+def judged(
+    told, found=None, station=M, logs=None, seen=None, level=3.0, head=35.0, flow=13000, **circumstances
+):
     """Pumps run at the speeds `found`, as last commanded, 5 s ago; `told` is what would change."""
     found, names = found or {"V1": 0.8, "V2": 0.8}, station.works.names
     before = [on(found[name]) if name in found else OFF for name in names]
@@ -28,7 +30,11 @@ def judged(told, found=None, station=M, logs=None, seen=None, level=3.0, head=35
         PumpState(True, command.run, speed=Reading(command.speed))._replace(**(seen or {}).get(name, {}))
         for name, command in zip(names, before, strict=True)
     ]
-    readings = {"suction_level": Reading(level), "discharge_head": Reading(head)}
+    readings = {
+        "suction_level": Reading(level),
+        "discharge_head": Reading(head),
+        "flow": Reading(flow / 3600),
+    }
     at = Circumstances(
         states, readings, [(logs or {}).get(n, PumpLog()) for n in names], before, 5.0, NOW, False
     )

@@ -49,7 +49,7 @@ def test_fixed_pumps_cycle_across_their_level_band_and_no_faster():
     run = Run(lift_station(**RUSH), plant={"inflow": 300}).until(10 * HOUR)
     levels = run.series("level")
     assert 1.3 < min(levels) < 1.7
-    assert 3.3 < max(levels) < 3.7
+    assert 3.5 < max(levels) < 4.0  # the lag level lies between the start level and the override
     # One pump gives about 215 m³/h and two 410, so the 200 m³ band takes four hours there and back.
     assert 2 <= len(run.times("start")) <= 3
 

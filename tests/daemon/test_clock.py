@@ -18,7 +18,7 @@ def switchings(folder, jump=0.0, restart_at=None):
     data = example("m-station", mqtt=None, pumps__V3=None, pumps__F1=None, pumps__F2=None)
     data = changed(data, staging={"min_off": 400, "switch_after": 10}, block__absent=[])
     data["control"]["target"] = {"kind": "flow", "value": "setpoint"}
-    flows = [[0, 13000], [0.01, 13000], [0.011, 6000], [0.05, 6000], [0.051, 13000], [1, 13000]]
+    flows = [[0, 13000], [0.01, 13000], [0.011, 6000], [0.05, 6000], [0.051, 10600], [1, 10600]]
     scenario = scenario_of(data, plant={"setpoint": {"points": flows}})
     site = Site(scenario)
     with Served(scenario.station, ports={"plc": 0}) as served:

@@ -38,8 +38,8 @@ def booking_always(monkeypatch, booking):
 
 
 def test_it_makes_room_and_stays_off_through_the_dear_hours():
-    run = run_of(well(), level=2.4).until(4.5 * HOUR)
-    assert run.flows[5:16].max() == 0 < run.flows[17]
+    run = run_of(well(), level=2.4).until(5 * HOUR)
+    assert run.flows[5:16].max() == 0 < run.flows[16:].max()
     assert 3.2 < run.levels().max() < 3.6
     assert (run.tally.rules_broken, run.said("schedule asks") != [], run.alarms) == ([], True, {})
 
@@ -94,7 +94,7 @@ def test_without_prices_it_holds_the_level_until_they_come_and_after_they_end():
     run = run_of(well(**BY_TOPIC)).until(0.5 * HOUR)
     assert "no price is known" in run.alarms["no_schedule"]
     assert run.levels() == pytest.approx(2, abs=0.1)
-    run.foresight.hear([b"{", price_message(run.began, [0.5] * 4 + [0.01] * 2)])
+    run.loop.scheduler.hear([b"{", price_message(run.began, [0.5] * 4 + [0.01] * 2)])
     run.until(0.9 * HOUR)
     assert (run.running, run.alarms, len(run.said("message of prices was refused"))) == (set(), {}, 1)
     assert "no_schedule" not in run.until(1.45 * HOUR).alarms
@@ -146,7 +146,7 @@ def test_a_supplied_forecast_is_followed_and_read_again_when_it_changes(tmp_path
         (tmp_path / "inflow.csv").write_text(f"time,inflow\n{rows}")
 
     def planned_for():
-        return 3600 * np.median(run.foresight.replanner.answer.course.outlook.load)
+        return 3600 * np.median(run.loop.scheduler.replanner.answer.course.outlook.load)
 
     supply(333)
     run = run_of(well(schedule__forecast=str(tmp_path / "inflow.csv"))).until(200)

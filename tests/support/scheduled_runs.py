@@ -36,7 +36,7 @@ class Metered(Trial):
         while (now := plant.time) < end - 1e-6:
             if self._day_ahead is not None and now >= self._published * DAY - 10 * HOUR:
                 if prices := list(self._day_ahead[96 * self._published :][:96]):
-                    self.foresight.hear([price_message(self.began + self._published * DAY, prices)])
+                    self.loop.scheduler.hear([price_message(self.began + self._published * DAY, prices)])
                 self._published += 1
             self.report = self.cycle() or self.report
             self.events += [(now, event) for event in self.report.events]

@@ -7,11 +7,22 @@ from controller.control.report import Alarm, Event
 from controller.control.safety.faults import FAULTS, Consequence, Fault
 from controller.control.settings import Settings
 
-Conditions = dict[str, str]  # by alarm id, such as "pump_tripped:V1": any detail
+# An alarm that only restates one of these is not raised beside it.
+_EXPLAINED_BY = {
+    "duty_not_met": ("dry_well", "tank_full", "high_level", "low_level", "cannot_act", "no_plan"),
+    "out_of_band": ("outside_limits", "low_delivery", "speed_not_following", "duty_not_met"),
+    "low_delivery": ("readings_disagree", "meter_drift", "dry_well", "overpressure"),
+    "storage_will_not_last": ("high_level", "low_level"),
+}
 
 
 def fault_of(alarm_id: str) -> Fault:
     return FAULTS[alarm_id.partition(":")[0]]
+
+
+def _explained(alarm_id: str, conditions: Mapping[str, str]) -> bool:
+    causes = _EXPLAINED_BY.get(alarm_id.partition(":")[0], ())
+    return any(other.partition(":")[0] in causes for other in conditions)
 
 
 @dataclass(slots=True)
@@ -37,9 +48,13 @@ class Annunciator:
             watch.last_seen = now
             fault = fault_of(alarm_id)
             delay = self._named_delays[fault.delay] if isinstance(fault.delay, str) else fault.delay
-            if watch.alarm is None and watch.seen_for >= delay - 1e-9:
+            if (
+                watch.alarm is None
+                and watch.seen_for >= delay - 1e-9
+                and not _explained(alarm_id, conditions)
+            ):
                 text = fault.text.format(alarm_id.partition(":")[2]) + (f": {detail}" if detail else "")
-                watch.alarm = Alarm(alarm_id, text, fault.action)
+                watch.alarm = Alarm(alarm_id, text, fault.action, priority=fault.priority)
                 events.append(Event("alarm_raised", text, alarm_id, fault.action))
         return self._listed(events)
 

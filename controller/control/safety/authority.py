@@ -45,6 +45,8 @@ _WORDS = {
     "recovered": "the fault has been gone for long enough",
 }
 
+_RELAPSE_WITHIN, _MOST_RELAPSES = 2 * 3600.0, 5
+
 
 class Authority:
     def __init__(self, settings: Settings) -> None:
@@ -53,6 +55,7 @@ class Authority:
         self.cause: str | None = None  # of the hand-back in force
         self._resume_after = settings.resume_after
         self._healthy_since, self._retry_after = math.inf, 0.0
+        self._relapses, self._resumed = 0, -math.inf
 
     @property
     def active(self) -> bool:
@@ -79,7 +82,17 @@ class Authority:
         }
         for signal, state in TRANSITIONS[self.state]:
             if signals[signal]:
-                self.state, self.since, self._retry_after = state, now, seen.retry_after
+                self._note_relapse(signal, seen.retry_after, now)
+                self.state, self.since = state, now
                 self.cause = seen.fault if state == "handed_back" else None
                 return Event("state", self.cause or _WORDS[signal], state)
         return None
+
+    def _note_relapse(self, signal: str, retry_after: float, now: float) -> None:
+        """Trouble that comes back with the daemon doubles the wait each time."""
+        if signal == "recovered" and self._retry_after:
+            self._resumed = now
+        elif signal == "fault":
+            relapse = retry_after and now - self._resumed < _RELAPSE_WITHIN
+            self._relapses = min(self._relapses + 1, _MOST_RELAPSES) if relapse else 0
+            self._retry_after = retry_after and max(retry_after, self._resume_after) * 2**self._relapses

@@ -23,9 +23,22 @@ class Fault(NamedTuple):
     action: str
     # For a fault that a hand-back or the PLC's trip hides, so its absence proves nothing.
     retry_after: float = 0.0
+    ranked: Literal["high", "medium", "low"] | None = None  # where its consequence does not tell
+
+    @property
+    def priority(self) -> Literal["high", "medium", "low"]:
+        """High: the water or the station needs someone now. Low: it can wait for the morning."""
+        return self.ranked or _PRIORITIES[self.consequence]
 
 
 _CARRY_ON, _ESTIMATE, _PLAN_AROUND, _STOP_PUMPS, _HAND_BACK = Consequence
+_PRIORITIES: dict[Consequence, Literal["high", "medium", "low"]] = {
+    _CARRY_ON: "low",
+    _ESTIMATE: "low",
+    _PLAN_AROUND: "medium",
+    _STOP_PUMPS: "high",
+    _HAND_BACK: "medium",
+}
 _RETRY = "Switch it to hand and back to auto, or acknowledge remotely, to have it tried again."
 
 FAULTS = {
@@ -43,6 +56,7 @@ FAULTS = {
         "stale_after",
         "The PLC answers, but its beat stands still",
         "Check that the CPU is in RUN. If it is not, local control has stopped too: attend the station.",
+        ranked="high",
     ),
     "not_followed": Fault(
         _HAND_BACK,
@@ -60,7 +74,7 @@ FAULTS = {
         _HAND_BACK,
         60,
         "Flow, head and speeds do not fit the pump curves",
-        "Check the flow meter and the gauge, then look for a shut valve or a blocked or air-locked pump.",
+        "Check the flow meter and the gauge, and their units and scaling.",
     ),
     "overpressure": Fault(
         _HAND_BACK,
@@ -68,6 +82,7 @@ FAULTS = {
         "The discharge head is above its limit",
         "Look for a shut valve or a blockage downstream.",
         retry_after=1800,
+        ranked="high",
     ),
     "outside_limits": Fault(
         _HAND_BACK,
@@ -78,10 +93,18 @@ FAULTS = {
     ),
     "no_plan": Fault(
         _HAND_BACK,
-        "changeover",
+        10,
         "No pump in service can run within its limits at this head",
         "Check the levels and the target, and put pumps back in auto.",
         retry_after=1800,
+    ),
+    "cannot_act": Fault(
+        _HAND_BACK,
+        0,
+        "The supply is short, and the staging rules hold back the pump that it needs",
+        "See that the PLC restores the supply. After a loss of power, staging.restart_after sets the rest.",
+        retry_after=60,
+        ranked="high",
     ),
     "command_refused": Fault(
         _HAND_BACK,
@@ -104,7 +127,10 @@ FAULTS = {
     ),
     "pump_tripped": Fault(_PLAN_AROUND, 0, "{} has tripped", "Find the cause at its panel, then reset it."),
     "stopped_unasked": Fault(
-        _PLAN_AROUND, 0, "{} stopped without being told to", f"Check its interlocks and supply. {_RETRY}"
+        _PLAN_AROUND,
+        "stale_after",
+        "{} stopped without being told to",
+        f"Check its interlocks and supply. {_RETRY}",
     ),
     "failed_to_start": Fault(
         _PLAN_AROUND, 0, "{} did not start in time", f"Check its starter, valves and priming. {_RETRY}"
@@ -114,9 +140,22 @@ FAULTS = {
     ),
     "speed_not_following": Fault(
         _PLAN_AROUND,
-        0,
+        40,
         "{} does not follow its speed or blade setpoint",
-        f"Check the drive for a current limit or a local setpoint. {_RETRY}",
+        "Check the drive for a speed or current limit, a bypass or a local setpoint.",
+    ),
+    "low_delivery": Fault(
+        _PLAN_AROUND,
+        20,
+        "{} delivers far too little",
+        f"Look for rags, trapped air, a shut valve or a worn impeller. {_RETRY}",
+    ),
+    "meter_drift": Fault(
+        _ESTIMATE,
+        60,
+        "The flow meter disagrees with both the pumps and the main, so the flow is being estimated",
+        "Have the flow meter checked. The PLC's own control still believes it.",
+        ranked="medium",
     ),
     "reading_estimated": Fault(
         _ESTIMATE,
@@ -135,24 +174,27 @@ FAULTS = {
         10,
         "The suction level is above the storage's top",
         "Put every pump in auto, and prepare for an overflow.",
+        ranked="high",
     ),
     "low_level": Fault(
         _CARRY_ON,
         10,
         "The discharge storage is below its minimum",
         "Put every pump in auto, and look for a burst main.",
+        ranked="high",
     ),
     "duty_not_met": Fault(
         _CARRY_ON,
         300,
         "The pumps fall short of the target",
         "Put more pumps in auto, or lower the target.",
+        ranked="high",
     ),
     "out_of_band": Fault(
         _CARRY_ON,
         1800,
         "{} has long been outside its efficient region",
-        "See whether another pump can be put in auto, or the target moved.",
+        "Put the pump that is out of service back in auto, if it can be.",
     ),
     "no_schedule": Fault(
         _CARRY_ON,
@@ -165,12 +207,14 @@ FAULTS = {
         0,
         "On the forecast, the level limit cannot be kept",
         "Put every pump in auto, and prepare for an overflow or a shortage.",
+        ranked="medium",
     ),
     "handed_back": Fault(
         _CARRY_ON,
         0,
         "The station is in the PLC's local control",
-        "Mend the cause if its alarm is still on, then turn the permit off and on.",
+        "Fix the cause if its alarm is still on, then turn the permit off and on.",
+        ranked="medium",
     ),
     "state_not_saved": Fault(
         _CARRY_ON,
@@ -186,6 +230,6 @@ FAULTS = {
         _CARRY_ON, 60, "No broker can be reached; messages are kept", "Check the uplink and the broker."
     ),
     "telemetry_dropped": Fault(
-        _CARRY_ON, 0, "The outbox is full, and the oldest telemetry is being lost", "Mend the uplink."
+        _CARRY_ON, 0, "The outbox is full, and the oldest telemetry is being lost", "Fix the uplink."
     ),
 }

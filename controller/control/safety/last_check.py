@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.control.sensing.run_log import HOUR, PumpLog
-from controller.control.settings import Settings
+from controller.control.settings import CONSUMER_KINDS, LEVEL_KINDS, Settings
 from controller.control.snapshot import PumpCommand, PumpState, Reading
 from controller.hydraulics.waterworks import Unit, Waterworks
 
 _ROUNDING = 1e-6
+_FAR_SHORT = 0.15
 
 
 class Circumstances(NamedTuple):
@@ -23,6 +24,12 @@ class Circumstances(NamedTuple):
     elapsed: float  # since that command
     now: float
     protecting: bool  # a protective stop, which outranks minimum run and min_running
+    target: float | None = None  # of a flow or pressure, as it stands now
+    shed: frozenset[int] = frozenset()  # stopped for the power limit, which is a protection too
+    dispensable: frozenset[int] = (
+        frozenset()
+    )  # weak, ordered out of service, or making room for a larger pump
+    speed_limit: float = math.inf
 
 
 def refusal(
@@ -47,7 +54,7 @@ def refusal(
         if problem := _start(pump, starts, commands, works, settings, at):
             return f"{works.pumps[pump].name} {problem}"
     for pump in stops if not at.protecting else ():
-        if problem := _stop(pump, commands, works, settings, at):
+        if pump not in at.shed and (problem := _stop(pump, commands, works, settings, at)):
             return f"{works.pumps[pump].name} {problem}"
     return None
 
@@ -88,6 +95,8 @@ def _movement(
         present = found  # a pump back from hand goes on from where it was left
     if _travel(unit, present, command.speed) > most:
         return "would change speed faster than the ramp"
+    if command.speed > max(present, at.speed_limit + _ROUNDING, unit.speeds.lowest):
+        return "would speed up beyond the speed limit"
     if command.speed > present and at.readings["discharge_head"].value > works.limits.max_discharge_head:
         return "would speed up above max_discharge_head"
     return None
@@ -126,7 +135,7 @@ def _start(
         > limits.max_discharge_head,
         "would exceed max_running": count > limits.max_running,
         "would exceed max_drives": works.pumps[pump].unit.speeds.on_drive and drives > limits.max_drives,
-        "has not rested": at.now - log.stopped < rules.min_off - _ROUNDING,
+        "has not rested": at.now - log.stopped < rules.rest(log.lost_power) - _ROUNDING,
         "has had its starts for this hour": sum([age < HOUR - _ROUNDING for age in earlier[pump]])
         >= rules.starts_per_hour,
         "would start too soon after the last start": any(
@@ -155,4 +164,20 @@ def _stop(
             for command, other in zip(commands, at.pumps, strict=True)
         ]
     )
-    return "would leave fewer than min_running" if left < limits.min_running and not making_room else None
+    if left < limits.min_running and not making_room:
+        return "would leave fewer than min_running"
+    needed = pump not in at.dispensable and _supply_short(works, settings, at, left)
+    return "would be stopped while the supply is short" if needed else None
+
+
+def _supply_short(works: Waterworks, settings: Settings, at: Circumstances, left: int) -> bool:
+    """By the raw readings alone. `left` pumps would run on."""
+    flow, head, suction = (at.readings[name].value for name in ("flow", "discharge_head", "suction_level"))
+    if works.storage and settings.kind in LEVEL_KINDS:
+        (low, high), well = works.storage.levels, works.storage.side == "suction"
+        return suction > high if well else at.readings["discharge_level"].value < low
+    if at.target is None:
+        return False
+    if settings.kind in CONSUMER_KINDS:
+        return at.target - head > _FAR_SHORT * (at.target - suction)
+    return settings.kind == "flow" and at.target > 0 and (not left or flow < (1 - _FAR_SHORT) * at.target)

@@ -5,14 +5,12 @@ no loss, so wear or a drifting meter causes one rest and no more.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from controller.control.report import Event
-from controller.control.sensing.instruments import Measured
 from controller.control.snapshot import PumpState
-from controller.hydraulics.derated import derated
 from controller.hydraulics.point import PumpPoint
-from controller.hydraulics.waterworks import Pump, Waterworks
+from controller.hydraulics.waterworks import Waterworks
 
 _SETTLING = 120.0  # after any pump starts or stops
 _WATCH_TIME = 600.0  # for the first figure of a run, and as the filter's time constant
@@ -49,52 +47,40 @@ class Clogging:
         self._works = works
         self._runs: dict[int, _Run] = {}
         self._calm = 0.0
-        self._present: Waterworks | None = None
+        self.losses: Mapping[int, float] = {}
 
     def watch(
-        self,
-        seen: Measured,
-        pumps: Sequence[PumpState],
-        points: Mapping[int, PumpPoint],
-        events: list[Event],
-        elapsed: float,
-    ) -> Measured:
-        """Gives `seen` with the pumps as they are now, if any has lost enough to count."""
-        self._calm += elapsed
+        self, pumps: Sequence[PumpState], points: Mapping[int, PumpPoint], flow: float, elapsed: float
+    ) -> list[Event]:
+        """`flow` is the station's."""
+        self._calm, events = self._calm + elapsed, []
         if self._runs.keys() != points.keys():
             self._runs, self._calm = {pump: self._runs.get(pump) or _Run() for pump in points}, 0.0
-            self._rebuild()
         if any(pump.changing for pump in pumps):
             self._calm = 0.0
         expected = sum([point.flow for point in points.values()])
         for pump, point in points.items() if self._calm > _SETTLING else ():
-            power, flow, run = pumps[pump].power, pumps[pump].flow, self._runs[pump]
-            if power.quality != "good" or not point.on_curve or flow.quality not in ("good", "absent"):
+            power, own, run = pumps[pump].power, pumps[pump].flow, self._runs[pump]
+            if (
+                power.quality != "good"
+                or not (point.on_curve and point.flow)
+                or own.quality not in ("good", "absent")
+            ):
                 continue
-            metered = flow.quality == "good"
-            delivered = flow.value / point.flow if metered else seen.flow_now / expected
-            efficiency = delivered * seen.head_factor * point.power / max(power.value, 1.0)
+            metered = own.quality == "good"
+            delivered = own.value / point.flow if metered else flow / expected
+            efficiency = delivered * point.power / max(power.value, 1.0)
             if 0.3 < efficiency < 1.7:
                 run.note(efficiency, elapsed)
-                self._judge(pump, run, _LEAST_LOSS[metered], events)
-        return seen if self._present is None else seen._replace(present=self._present)
+                events += self._judge(pump, run, _LEAST_LOSS[metered])
+        self.losses = {pump: run.loss for pump, run in self._runs.items() if run.loss}
+        return events
 
-    def _judge(self, pump: int, run: _Run, least: float, events: list[Event]) -> None:
+    def _judge(self, pump: int, run: _Run, least: float) -> list[Event]:
         loss = min(1 - run.present / run.early, _MOST_LOSS)
         loss = loss if loss > (least / 2 if run.loss else least) else 0.0
         if abs(loss - run.loss) < _STEP:
-            return
-        if not run.loss:
-            name = self._works.pumps[pump].name
-            text = f"{name} has lost {100 * loss:.1f} % efficiency in this run; it is rested if that pays"
-            events.append(Event("note", text, name))
-        run.loss = loss
-        self._rebuild()
-
-    def _rebuild(self) -> None:
-        losses = {pump: run.loss for pump, run in self._runs.items() if run.loss}
-        pumps = tuple(
-            Pump(name, derated(unit, 1 - losses[pump]) if pump in losses else unit)
-            for pump, (name, unit) in enumerate(self._works.pumps)
-        )
-        self._present = replace(self._works, pumps=pumps) if losses else None
+            return []
+        first, run.loss, name = not run.loss, loss, self._works.pumps[pump].name
+        text = f"{name} has lost {100 * loss:.1f} % efficiency in this run; it is rested if that pays"
+        return [Event("note", text, name)] * first

@@ -58,6 +58,8 @@ class Plausibility:
         self._cycle, self._pump_flow = settings.cycle, works.typical_flow
         self._ranges, self._most_head = station_ranges(works), most_station_head(works)
         self._pulses = {name: _Pulse() for name in self._ranges}
+        well = works.storage if works.storage and works.storage.side == "suction" else None
+        self._brim = well.levels[1] if well else math.inf
         held = settings.target and settings.target.kind in LEVEL_KINDS
         self._held_level = f"{works.storage.side}_level" if works.storage and held else None
 
@@ -65,6 +67,7 @@ class Plausibility:
         """`flow` is the station's latest, filtered."""
         readings = dict(snapshot.readings)
         pumping = any(pump.running for pump in snapshot.pumps)
+        no_flow = abs(readings["flow"].value) < 0.02 * self._pump_flow
         for name, (low, high) in self._ranges.items():
             value, quality, age = readings[name]
             if quality != "good":
@@ -72,8 +75,10 @@ class Plausibility:
             pulse = self._pulses[name]
             if not low <= value <= high:
                 readings[name] = _OUT_OF_RANGE
-            elif not pumping and name in ("flow", "discharge_head"):
+            elif name in ("flow", "discharge_head") and (no_flow or not pumping):
                 pulse.changes = 0.0  # still water gives still readings
+            elif name == "suction_level" and value >= self._brim:
+                pulse.changes, pulse.since = 0.0, now  # and so does a well that spills
             elif (age < self._cycle or pulse.still >= _STILL_CYCLES) and pulse.stuck(value, now, flow):
                 readings[name] = _STUCK
             elif name == self._held_level and self._deaf(pulse, now, flow):

@@ -1,13 +1,15 @@
 """The widest ranges in which a station's readings can be true. SI units."""
 
 import math
+from collections.abc import Sequence
 
 from controller.hydraulics.curves import Span
 from controller.hydraulics.surface_unit import SurfaceUnit
-from controller.hydraulics.waterworks import Unit, Waterworks
+from controller.hydraulics.waterworks import Setting, Unit, Waterworks, total_flow
 from controller.units import SPECIFIC_WEIGHT
 
 _SURGE = 5  # times a pump's usual flow or its motor's rating: room for a start direct on line
+_MISFIT = 0.3
 
 
 def shut_off_head(works: Waterworks) -> float:
@@ -52,3 +54,12 @@ def pump_ranges(unit: Unit) -> dict[str, Span]:
     if unit.blades and unit.blades.mode != "set":
         ranges["blade"] = (unit.blades.angles[0] - 1, unit.blades.angles[-1] + 1)
     return ranges
+
+
+def far_from_curves(works: Waterworks, running: Sequence[Setting], flow: float, head: float) -> bool:
+    """Whether flow and head miss the file's curves as a wrong unit would. No flow is none in any unit."""
+    expected, pump_flow = total_flow(running, head), works.typical_flow
+    if not running or flow < 0.02 * pump_flow or abs(flow - expected) <= _MISFIT * max(expected, pump_flow):
+        return False
+    least, most = (total_flow(running, head * (1 + side * _MISFIT)) for side in (1, -1))
+    return not least <= flow <= most

@@ -35,6 +35,7 @@ class PumpLog:
     changing: bool = False
     attempt: bool = False  # the last of recent_starts is one that has not yet come about
     seen: float = math.inf  # when its state was last known
+    lost_power: bool = False  # its last stop was for that
 
 
 class RunLog:
@@ -61,6 +62,7 @@ class RunLog:
                     log.recent_starts.pop()
                 self._note_start(log, now)
                 log.started, log.starts, log.called, log.attempt = now, log.starts + 1, False, False
+                log.lost_power = False
                 changed.append(pump)
             elif log.running:
                 log.stopped = now
@@ -90,10 +92,18 @@ class RunLog:
     def rest_left(self, pump: int, now: float) -> float:
         """Seconds until its own rules let it start."""
         log, rules = self.logs[pump], self._rules
-        ready = log.stopped + rules.min_off
+        ready = log.stopped + rules.rest(log.lost_power)
         if len(log.recent_starts) >= rules.starts_per_hour:
             ready = max(ready, log.recent_starts[-int(rules.starts_per_hour)] + HOUR)
         return max(ready - now, 0.0)
+
+    def rest_if_stopped(self, pump: int, now: float) -> float:
+        return max(self.rest_left(pump, now), self._rules.min_off if self.logs[pump].running else 0.0)
+
+    def turn(self, pump: int) -> tuple[float, ...]:
+        """Sorts pumps for starting: the longest rested first, unless it is far ahead in run hours."""
+        log, fewest = self.logs[pump], min([log.run_seconds for log in self.logs])
+        return (log.run_seconds - fewest) // self._rules.rotate_after, log.stopped, log.run_seconds, pump
 
     def run_left(self, pump: int, now: float) -> float:
         return max(self.logs[pump].started + self._rules.min_run - now, 0.0)

@@ -7,15 +7,16 @@ the reserve on the other side, level control takes over.
 import math
 from collections.abc import Sequence
 
+from controller.control.duty import Duty
+from controller.control.lineup import Lineup
 from controller.control.report import Event
-from controller.control.sensing.instruments import Measured
+from controller.control.sensing.measured import Measured
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import Booking, PumpState
 from controller.control.staging.duty_plans import DutyPlans
-from controller.control.staging.lineup import Lineup
-from controller.control.staging.selection import Outlook, Switch
-from controller.control.staging.targets import Duty
+from controller.control.staging.grounds import Switch
+from controller.control.staging.selection import Outlook, Wait
 from controller.hydraulics.waterworks import Waterworks
 
 _WARNING_TIME = 60.0  # the flow is cut back this long before the level would reach its guard
@@ -35,9 +36,10 @@ class LevelGuard:
         return self._sign * self._storage.volume(level)
 
     def duty(
-        self, held: Duty, booking: Booking | None, seen: Measured, elapsed: float, events: list[Event]
-    ) -> Duty:
+        self, held: Duty, booking: Booking | None, seen: Measured, elapsed: float
+    ) -> tuple[Duty, tuple[Event, ...]]:
         """`held` is the duty of level control."""
+        events: tuple[Event, ...] = ()
         if math.isnan(self._backlog):
             self._backlog, self._load = self._stored(held.actual), seen.flow_now
         self._backlog += (self._load - seen.flow_now) * elapsed
@@ -50,18 +52,20 @@ class LevelGuard:
             words = (
                 "deep in the reserve, so level control overrides" if self._protecting else "safe again for"
             )
-            events.append(Event("note", f"The level is {words} the schedule"))
+            events = (Event("note", f"The level is {words} the schedule"),)
         if booking is None or self._protecting:
-            return held
+            return held, events
         ceiling = max(self._load + (self._backlog - self._spent) / self._warning, 0.0)
         flow = min(booking.flow, ceiling)
         most = ceiling if ceiling < max(booking.flow, seen.flow_now) else math.inf
         least, head = 0.0 if booking.in_band else flow, min(held.curve.head(flow), held.most_head)
         limits = least, most, held.most_head
-        return Duty(flow, head, held.curve, flow, *limits, booking.level, held.actual, booked=booking.pumps)
+        return Duty(
+            flow, head, held.curve, flow, *limits, booking.level, held.actual, booked=booking.pumps
+        ), events
 
 
-class BookedStaging:
+class ScheduledStaging:
     def __init__(self, works: Waterworks, run_log: RunLog, lineup: Lineup) -> None:
         self._works, self._run_log, self._lineup = works, run_log, lineup
 
@@ -76,7 +80,9 @@ class BookedStaging:
         ours = running | set(self._lineup.in_phase("off", "stopping"))
         if (booked | running) & barred or not booked <= ours or len(booked) < self._works.limits.min_running:
             return None
-        present = plans.as_they_run(plans.just({pump: calls[pump].blade for pump in running}))
+        present = plans.in_true_heads(
+            plans.as_they_run(plans.just({pump: calls[pump].blade for pump in running}))
+        )
         if plans.duty.most < math.inf:
             kept = self._shed(plans, running, now)
             if kept == running and self._least_flow(plans, kept) > plans.duty.most:
@@ -88,17 +94,21 @@ class BookedStaging:
 
         stepped = [p for p in booked & running if (b := calls[p].unit.blades) and b.mode == "steps"]
         same = booked == running and not stepped
-        ideal = present if same else plans.as_they_run(plans.just(dict.fromkeys(booked)))
+        ideal = present if same else plans.in_true_heads(plans.as_they_run(plans.just(dict.fromkeys(booked))))
         if set(ideal.points) != booked:
             return None  # they cannot run at this head
         if booked == running and all(ideal.points[pump].blade == calls[pump].blade for pump in stepped):
             return Outlook(ideal, present, None, None, None)
         switch = Switch(ideal, "schedule")
-        waits = [("run", pump, now + run_log.run_left(pump, now)) for pump in running - booked]
-        waits += [("rest", pump, now + run_log.rest_left(pump, now)) for pump in booked - running]
-        waits = [wait for wait in waits if wait[2] > now or (wait[0] == "rest" and pumps[wait[1]].inhibited)]
+        waits = [Wait("run", pump, now + run_log.run_left(pump, now)) for pump in running - booked]
+        waits += [Wait("rest", pump, now + run_log.rest_left(pump, now)) for pump in booked - running]
+        waits = [
+            wait
+            for wait in waits
+            if wait.until > now or (wait.rule == "rest" and pumps[wait.pump or 0].inhibited)
+        ]
         # Half of a switch would give a flow that nobody planned.
-        wait = max(waits, key=lambda wait: wait[2], default=None)
+        wait = max(waits, key=lambda wait: wait.until, default=None)
         return Outlook(ideal, present, switch, wait, None if wait else switch)
 
     def _least_flow(self, plans: DutyPlans, pumps: set[int]) -> float:

@@ -167,7 +167,7 @@ class SupplyLimitsSpec(Section):
     max_speed: Annotated[Number, Field(gt=0, le=1.5)] | None = None
 
 
-class LimitsSpec(SupplyLimitsSpec):
+class LimitsSpec(Section):
     min_running: Whole = 0
     max_running: Annotated[Whole, Field(ge=1)] | None = None
     max_drives: Whole | None = None
@@ -175,6 +175,8 @@ class LimitsSpec(SupplyLimitsSpec):
     max_discharge_head: Number | None = None
     npsh_margin: Annotated[Number, Field(ge=1, le=5)] = 1.1
     atmospheric_head: Positive | None = None
+    max_power: Positive | None = None
+    max_speed: Annotated[Number, Field(gt=0, le=1.5)] | None = None
     on_generator: SupplyLimitsSpec | None = None
 
 
@@ -243,7 +245,7 @@ class StagingSpec(Section):
     starts_per_hour: Annotated[Whole, Field(ge=1)] | None = None
     switch_after: Duration = 300.0
     min_saving: Annotated[Number, Field(ge=0, le=50)] = 0.5
-    start_cost: Duration = 10.0
+    start_cost: Duration | None = None
     rotate_after: Annotated[Duration, Field(gt=0)] = 72 * 3600.0
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.control.safety.alarms import Conditions
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpCommand, PumpState
@@ -16,8 +15,11 @@ from controller.hydraulics.waterworks import Unit, Waterworks
 Phase = Literal["off", "starting", "joining", "steady", "leaving", "stopping", "outside"]
 
 _RETRY_AFTER = 3600.0
-_SPEED_ERROR, _SPEED_PATIENCE = 0.04, 45.0
-_BLADE_ERROR = 0.5
+_SPEED_ERROR = 0.05
+_SUPPLY_SUSPECT_FOR = 600.0  # after a loss of power, a start that fails is no fault of the pump's
+_FIRST_START_TIME = 8.0
+_FIRST_PATIENCE = (12.0, 30.0)  # before any start has been timed: for a small pump, and a large one
+_LARGE_PUMP = 0.3  # m³/s
 
 
 def obeys(seen: PumpState) -> bool:
@@ -33,14 +35,14 @@ class Call:
     run: bool = False
     speed: float = 0.0
     blade: float | None = None
-    aim: float = 0.0  # the speed at which a joining pump has its share
     was_running: bool = False  # when last seen at rest in either state; tells a start from a stop
-    astray_for: float = 0.0
-    fault: str | None = None  # keeps it out of plans until `retry_at`
+    start_time: float = math.nan  # from its last call until it ran
+    dropped_at: float = -math.inf  # when it last stopped by itself
+    fault: str | None = None  # until `retry_at`, it is started only if the duty needs it
     retry_at: float = math.inf
 
     def enter(self, phase: Phase, now: float) -> None:
-        self.phase, self.since, self.astray_for = phase, now, 0.0
+        self.phase, self.since = phase, now
         if phase in ("off", "stopping"):
             self.run, self.speed = False, 0.0
 
@@ -60,12 +62,31 @@ class Lineup:
     def __init__(self, works: Waterworks, settings: Settings, run_log: RunLog) -> None:
         self.calls = [Call(name, unit, blade=unit.usual_blade) for name, unit in works.pumps]
         self._settings, self._run_log = settings, run_log
+        self.power_lost_at = -math.inf
 
     def in_phase(self, *phases: Phase) -> list[int]:
         return [pump for pump, call in enumerate(self.calls) if call.phase in phases]
 
     def commands(self) -> tuple[PumpCommand, ...]:
         return tuple([PumpCommand(call.run, call.speed, call.blade) for call in self.calls])
+
+    @property
+    def start_time(self) -> float:
+        """From a call until water moves, as last seen."""
+        known = [call.start_time for call in self.calls if not math.isnan(call.start_time)]
+        return max(known, default=_FIRST_START_TIME)
+
+    def overdue(self, pump: int, seen: PumpState, now: float) -> bool:
+        """Called, and so late that the water cannot wait for `start_timeout`."""
+        call, known = self.calls[pump], any(not math.isnan(call.start_time) for call in self.calls)
+        small, large = _FIRST_PATIENCE
+        first = small + (large - small) * min(call.unit.typical_flow / _LARGE_PUMP, 1.0)
+        patience = 1.3 * self.start_time + 2 * self._settings.cycle if known else first
+        late = call.phase == "starting" and not seen.running and now - call.since > patience
+        return late and not self._supply_suspect(now)
+
+    def _supply_suspect(self, now: float) -> bool:
+        return now - self.power_lost_at < _SUPPLY_SUSPECT_FOR
 
     def shadow(self, pumps: Sequence[PumpState], now: float) -> None:
         """While the PLC is in charge: ready to take over from what runs."""
@@ -75,36 +96,45 @@ class Lineup:
                 self._run_log.call_off(pump, now)
                 call.mirror(seen)
                 call.enter("outside" if not obeys(seen) else "steady" if call.run else "off", now)
+                call.fault = None if seen.running and not seen.changing else call.fault
 
-    def follow(self, pumps: Sequence[PumpState], now: float, elapsed: float) -> bool:
+    def follow(self, pumps: Sequence[PumpState], now: float) -> bool:
         """While in charge. True if a pump has dropped out or come back, which calls for a new plan."""
         upset = False
         for pump, (call, seen) in enumerate(zip(self.calls, pumps, strict=True)):
-            before = call.phase, call.fault
             if not seen.known:
                 continue
+            was_outside, fault = call.phase == "outside", call.fault
+            if call.phase in ("joining", "steady", "leaving") and not (seen.running or seen.hand):
+                call.dropped_at, upset = now, True
             call.was_running = call.was_running if seen.changing else seen.running
             if not obeys(seen):
                 self._run_log.call_off(pump, now)
                 call.phase = "outside"
                 call.mirror(seen)
-            elif call.phase == "outside":
+            elif was_outside:
                 call.mirror(seen)
                 if not seen.changing:
                     call.enter("steady" if call.run else "off", now)
             else:
-                self._progress(pump, call, seen, now, elapsed)
-            upset |= call.fault != before[1] or (call.phase == "outside") != (before[0] == "outside")
+                self._progress(pump, call, seen, now)
+            upset |= call.fault != fault or (call.phase == "outside") != was_outside
+        if upset:
+            self._notice_lost_power(pumps, now)
         return upset
 
-    def _progress(self, pump: int, call: Call, seen: PumpState, now: float, elapsed: float) -> None:
-        speed_error = abs(seen.speed.value - call.speed) if call.unit.speeds.on_drive else 0.0
+    def _progress(self, pump: int, call: Call, seen: PumpState, now: float) -> None:
         if call.phase == "starting":
-            if seen.running and not seen.changing and not speed_error > _SPEED_ERROR:
+            on_drive, late = call.unit.speeds.on_drive, now - call.since > self._settings.start_timeout
+            behind = on_drive and seen.speed.value < call.unit.speeds.lowest - _SPEED_ERROR
+            if seen.running and not seen.changing and (late or not behind):
+                call.start_time = call.start_time if self._supply_suspect(now) else now - call.since
+                call.fault = None
                 call.enter("joining", now)
-            elif now - call.since > self._settings.start_timeout:
-                self._bar(call, "failed_to_start", now)
+            elif late:
                 self.stop(pump, now)
+                if not self._supply_suspect(now):
+                    call.fault, call.retry_at = "failed_to_start", now + _RETRY_AFTER
         elif call.phase == "stopping":
             if not (seen.running or seen.changing):
                 call.enter("off", now)
@@ -112,43 +142,47 @@ class Lineup:
             if seen.running:
                 call.enter("stopping", now)
         elif not seen.running:
-            self._bar(call, "stopped_unasked", now)
             call.enter("off", now)
-        else:
-            moves = call.unit.blades is not None and call.unit.blades.mode != "set"
-            blade_error = abs(seen.blade.value - (call.blade or 0.0)) if moves else 0.0
-            patience = _SPEED_PATIENCE if speed_error > _SPEED_ERROR else self._settings.start_timeout
-            astray = speed_error > _SPEED_ERROR or blade_error > _BLADE_ERROR
-            call.astray_for = call.astray_for + elapsed if astray else 0.0
-            if call.astray_for > patience:
-                self._bar(call, "speed_not_following", now)
+            if not seen.inhibited:  # an interlock says for itself when it is over
+                call.fault, call.retry_at = "stopped_unasked", now + _RETRY_AFTER
 
-    @staticmethod
-    def _bar(call: Call, fault: str, now: float) -> None:
-        call.fault, call.retry_at = fault, now + _RETRY_AFTER
+    def _notice_lost_power(self, pumps: Sequence[PumpState], now: float) -> None:
+        """Pumps that drop out together have one cause, and it is not in the pumps."""
+        together = 2.0 + 2 * self._settings.cycle
+        dropped = [p for p, call in enumerate(self.calls) if now - call.dropped_at <= together]
+        if len(dropped) > 1 and not all(pumps[pump].inhibited for pump in dropped):
+            self.power_lost_at = max(self.calls[pump].dropped_at for pump in dropped)
+            for pump in dropped:
+                self.calls[pump].fault, self._run_log.logs[pump].lost_power = None, True
 
-    def faults(
-        self, pumps: Sequence[PumpState], acknowledged: Iterable[str], conditions: Conditions, now: float
-    ) -> None:
+    def faults(self, pumps: Sequence[PumpState], acknowledged: Iterable[str], now: float) -> dict[str, str]:
+        found = {}
         for call, seen in zip(self.calls, pumps, strict=True):
             if seen.known and seen.fault:
-                conditions[f"pump_tripped:{call.name}"] = ""
+                found[f"pump_tripped:{call.name}"] = ""
+                call.fault = None  # the trip explains it
             if self.failed_to_stop(call, now):
-                conditions[f"failed_to_stop:{call.name}"] = ""
+                found[f"failed_to_stop:{call.name}"] = ""
             if call.fault:
                 alarm_id = f"{call.fault}:{call.name}"
                 if now >= call.retry_at or (seen.known and seen.hand) or alarm_id in acknowledged:
                     call.fault = None
                 else:
-                    conditions[alarm_id] = ""
+                    found[alarm_id] = ""
+        return found
 
     def failed_to_stop(self, call: Call, now: float) -> bool:
         return call.phase == "stopping" and now - call.since > self._settings.stop_timeout
 
-    def start(self, pump: int, speed: float, blade: float | None, now: float) -> None:
+    def beyond_command(self, running: Iterable[int], now: float) -> list[int]:
+        """Those of the running pumps whose flow counts, though no command moves them."""
+        calls = self.calls
+        return [p for p in running if calls[p].phase == "outside" or self.failed_to_stop(calls[p], now)]
+
+    def start(self, pump: int, blade: float | None, now: float) -> None:
         call = self.calls[pump]
         call.enter("starting", now)
-        call.run, call.speed, call.aim, call.blade = True, call.unit.speeds.lowest, speed, blade
+        call.run, call.speed, call.blade = True, call.unit.speeds.lowest, blade
         self._run_log.call(pump, now)
 
     def stop(self, pump: int, now: float) -> None:

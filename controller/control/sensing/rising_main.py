@@ -1,0 +1,124 @@
+"""The main as the pumps feel it: the head that it asks for, and how slowly its flow and meter answer.
+
+The flow loop is closed here. `bias` is what the meter shows beyond the curves, and speeds are set for the
+target less the bias, so the target is held whatever the curves' error. Water takes time to speed up and a
+meter is damped, so a reading counts as a miss only where no lag up to `lag` could explain it. The loop
+therefore never chases its own last move.
+"""
+
+import math
+from collections.abc import Mapping
+
+from controller.control.sensing.filters import clamped, lagged
+from controller.control.sensing.tracked import TrackedPumps
+from controller.control.settings import Settings
+from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks
+
+_FIRST_LAG, _LONGEST_LAG = 50.0, 600.0
+_MOVE = 0.12  # of a pump's flow: a change large enough to time the lag by
+_USUAL_FRICTION = 0.15  # of the head at the station's full flow, where the file has no system curve
+
+
+class FlowLag:
+    """The longest time that the meter may take to show a change, measured at each large one."""
+
+    def __init__(self, settings: Settings, pump_flow: float) -> None:
+        self._given, self._move = settings.flow_lag, _MOVE * pump_flow
+        self._least = 6.0 + 2 * settings.cycle
+        self.time = max(_FIRST_LAG, self._least) if self._given is None else 1.5 * self._given
+        self.slack = 0.0  # the part of the expected flow that the meter may not show yet
+        self._late = math.nan
+        self._behind = self._weight = 0.0
+
+    def note(self, expected: float, measured: float, changing: bool, elapsed: float) -> None:
+        """While a pump is `changing`, its valve or its starter may be anywhere in its travel."""
+        self._late = lagged(self._late, expected, 0.0 if changing else elapsed, self.time)
+        self.slack = expected - self._late
+        if self._given is not None or math.isnan(measured) or changing:
+            return
+        if abs(self.slack) > self._move:
+            self._behind += (expected - measured) * self.slack * elapsed
+            self._weight += self.slack * self.slack * elapsed
+        elif self._weight:
+            if self._weight > self._move**2 * self.time:
+                shown = clamped(self._behind / self._weight, 0.0, 1.5) * self.time
+                self.time = min(0.4 * self.time + 0.6 * (1.2 * shown + self._least), _LONGEST_LAG)
+            self._behind = self._weight = 0.0
+
+    def unexplained(self, miss: float) -> float:
+        """Of the meter's reading less the expected flow."""
+        return miss - clamped(miss, min(-self.slack, 0.0), max(-self.slack, 0.0))
+
+
+class RisingMain:
+    def __init__(self, works: Waterworks, settings: Settings, shut_off: float) -> None:
+        self._system, self._settings, self._pump_flow = works.system, settings, works.typical_flow
+        self.resistance = works.system.resistance if works.system else 0.0
+        if works.system is None and settings.kind in ("flow", "level"):
+            full_flow = works.typical_flow * max(len(works.pumps) - 1, 1)
+            self.resistance = _USUAL_FRICTION * 0.75 * shut_off / full_flow**2
+        self.lag = FlowLag(settings, works.typical_flow)
+        self.offset = math.nan  # of the true static head from the file's, or from the discharge level
+        self.bias = self.flow = 0.0
+        self._believed = 0.0  # the flow by the curves, as it stood after the last cycle
+        self._shift = 0.0  # what learning has added to it, which is no change of the real flow
+        self._last: tuple[Mapping[int, Setting], TrackedPumps, float, float, float] | None = None
+        self._had_level = False
+
+    @property
+    def response_time(self) -> float:
+        return self._settings.response_time or max(self.lag.time / 3, 2 * self._settings.cycle)
+
+    def curve(self, suction: float, discharge_level: float, offset: float | None = None) -> SystemCurve:
+        top = discharge_level
+        if math.isnan(top):
+            top = (self._system.static_head if self._system else None) or 0.0
+        offset = self.offset if offset is None else offset
+        return SystemCurve(top + (0.0 if math.isnan(offset) else offset) - suction, self.resistance)
+
+    def note_head(self, flow: float, head: float, suction: float, level: float, elapsed: float) -> None:
+        """From the gauge, slowly, and hardly at all while the head is also speeding the water up."""
+        if self._had_level == math.isnan(level):
+            self.offset, self._had_level = math.nan, not self._had_level
+        flowing = flow > 0.1 * self._pump_flow
+        if not flowing and self._system is not None:
+            return  # a main at rest may have drained, or may hold a surge
+        unsteady = (self.lag.slack / (0.05 * self._pump_flow)) ** 2
+        shown = head - self.curve(suction, level, 0.0).head(flow)
+        before = 0.0 if math.isnan(self.offset) and unsteady > 1 and self._system else self.offset
+        self.offset = lagged(before, shown, elapsed / (1 + unsteady), self.response_time + self.lag.time)
+
+    def note_flow(
+        self,
+        pumps: TrackedPumps,
+        settings: Mapping[int, Setting],
+        suction: float,
+        level: float,
+        measured: float,
+        changing: bool,
+        elapsed: float,
+    ) -> float:
+        """Returns the step that learning has made in the flow by the curves. `measured` may be NaN."""
+        learned, first = 0.0, self._last is None
+        if self._last and (self._last[1] is not pumps or self._last[4] is not self.offset):
+            was, _, suction_was, level_was, _ = self._last
+            learned = pumps.settled(was, self.curve(suction_was, level_was))[0] - self._believed
+        self._believed = pumps.settled(settings, self.curve(suction, level))[0]
+        self._last = settings, pumps, suction, level, self.offset
+        self._shift += learned
+        self.lag.note(
+            self._believed - self._shift, measured - self.bias + learned - self._shift, changing, elapsed
+        )
+        if math.isnan(measured) or not settings:
+            self.bias = 0.0
+        else:
+            self.bias -= learned
+            miss = 0.0 if changing else self.lag.unexplained(measured - self._believed - self.bias)
+            haste = 3 if abs(miss) > 0.1 * self._pump_flow else 1
+            self.bias += (
+                miss if first else min(-math.expm1(-haste * elapsed / self.response_time), 0.8) * miss
+            )
+        # About half of the lag is the water's own, and half the meter's.
+        waiting = clamped(self._believed + self.bias - measured, *sorted((0.0, self.lag.slack)))
+        self.flow = self._believed if math.isnan(measured) else max(measured + waiting / 2, 0.0)
+        return learned
