@@ -10,6 +10,7 @@ FLOW = {"m3/h": 1 / 3600, "m3/s": 1.0, "l/s": 1e-3, "gpm": _US_GALLON / 60, "mgd
 HEAD = {"m": 1.0, "ft": 0.3048}
 POWER = {"kW": 1000.0, "hp": 745.6998715822702}
 PRESSURE = {"bar": 1e5, "kPa": 1e3, "MPa": 1e6, "psi": 6894.757293168}
+VOLUME = {"m3": 1.0, "ML": 1e3, "gal": _US_GALLON, "kgal": 1e3 * _US_GALLON, "MG": 1e6 * _US_GALLON}
 
 
 def spelling(unit: str) -> str:
@@ -29,6 +30,14 @@ class Units:
     flow_name: str
     head_name: str
     power_name: str
+    # These are for display only, and None where the file has no wish.
+    pressure_name: str | None = None
+    speed_name: str | None = None
+    volume_name: str | None = None
+
+    @property
+    def american(self) -> bool:
+        return self.flow_name in ("gpm", "mgd")
 
     @property
     def flow(self) -> float:
@@ -48,7 +57,9 @@ class Units:
         return self.head / self.flow**2
 
     def names(self) -> dict[str, str]:
-        return {"flow": self.flow_name, "head": self.head_name, "power": self.power_name}
+        names = {"flow": self.flow_name, "head": self.head_name, "power": self.power_name}
+        shown = {"pressure": self.pressure_name, "speed": self.speed_name, "volume": self.volume_name}
+        return names | {kind: name for kind, name in shown.items() if name}
 
     def say_flow(self, flow: float) -> str:
         return f"{figure(flow / self.flow)} {self.flow_name}"

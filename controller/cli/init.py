@@ -1,5 +1,6 @@
 """`pumpwright init`."""
 
+import re
 import shlex
 import sys
 from collections.abc import Callable
@@ -15,16 +16,35 @@ from controller.errors import InputError
 from controller.station.document import parse_document
 from controller.station.load import build_station
 from controller.station.schema.station import station_id
-from controller.station.schema.values import number, one_of, whole
-from controller.station.starter import DataSheet, starter_text
+from controller.station.schema.values import number, one_of, pressure, whole
+from controller.station.starter.booster import Gauge, Pressures, booster_text
+from controller.station.starter.lift import Well, lift_text
+from controller.station.starter.sheet import DataSheet, refuse_impossible
+from controller.station.starter.supply import supply_text
+from controller.station.validation import likely
+
+_KINDS = ("supply", "lift", "booster")
 
 
 class Question(NamedTuple):
     words: str
     parse: Callable[[str], Any] = number
+    kinds: tuple[str, ...] = _KINDS  # of station, that it applies to
+    blank: str = "guess"  # what no answer stands for
+
+
+def _kind(text: str) -> str:
+    if text.lower() not in _KINDS:
+        raise ValueError(f"{text!r} is not a kind of station. {likely(text, _KINDS)}")
+    return text.lower()
+
+
+def _gauge(text: str) -> Gauge:
+    return Gauge(*pressure(text) or (number(text), None))
 
 
 _QUESTIONS = {
+    "kind": Question(f"The kind of station ({', '.join(_KINDS)})", _kind),
     "station": Question("The station's id", station_id),
     "flow_unit": Question(f"Unit of flow ({', '.join(units.FLOW)})", one_of(units.FLOW)),
     "head_unit": Question(f"Unit of head ({', '.join(units.HEAD)})", one_of(units.HEAD)),
@@ -36,70 +56,127 @@ _QUESTIONS = {
     "efficiency": Question("Its efficiency there, in %"),
     "shutoff_head": Question("Its head at no flow"),
     "motor_power": Question("Its motor's rated output"),
-    "lift": Question("Static lift, from water level to water level"),
+    "lift": Question("Static lift, from water level to water level", kinds=("supply", "lift")),
+    "well_diameter": Question("A round well's diameter", kinds=("lift",), blank="not round"),
+    "well_area": Question("The well's area in plan", kinds=("lift",)),
+    "stop_level": Question("The stop level, above the well's floor", kinds=("lift",)),
+    "start_level": Question("The start level", kinds=("lift",)),
+    "overflow_level": Question("The level at which the well spills", kinds=("lift",)),
+    "suction_pressure": Question("The usual suction pressure, as a head or like 2bar", _gauge, ("booster",)),
+    "target_pressure": Question("The pressure to hold, as a head or like 72psi", _gauge, ("booster",)),
+    "jockey_flow": Question("A jockey pump's duty flow", kinds=("booster",), blank="none"),
 }
 _REQUIRED = ("flow", "head")
 
 
 def _option(name: str, otherwise: str | bool = "guessed", metavar: str = "NUMBER") -> Any:
-    return typer.Option(help=f"{_QUESTIONS[name].words}.", metavar=metavar, show_default=otherwise)
+    question = _QUESTIONS[name]
+    panel = f"For --kind {question.kinds[0]}" if len(question.kinds) == 1 else None
+    return typer.Option(
+        help=f"{question.words}.", metavar=metavar, show_default=otherwise, rich_help_panel=panel
+    )
 
 
 def init(
+    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="The file to make.")] = Path("station.yaml"),
+    kind: Annotated[str | None, _option("kind", "supply", "KIND")] = None,
     flow: Annotated[str | None, _option("flow", False)] = None,
     head: Annotated[str | None, _option("head", False)] = None,
     efficiency: Annotated[str | None, _option("efficiency")] = None,
     shutoff_head: Annotated[str | None, _option("shutoff_head")] = None,
     motor_power: Annotated[str | None, _option("motor_power")] = None,
     lift: Annotated[str | None, _option("lift")] = None,
-    pumps: Annotated[str | None, _option("pumps", "3")] = None,
-    drives: Annotated[str | None, _option("drives", "all")] = None,
+    pumps: Annotated[str | None, _option("pumps", "3; at a lift station 2")] = None,
+    drives: Annotated[str | None, _option("drives", "all; at a lift station none")] = None,
     station: Annotated[str | None, _option("station", "the file's name", "ID")] = None,
     flow_unit: Annotated[str | None, _option("flow_unit", "m3/h", "UNIT")] = None,
     head_unit: Annotated[str | None, _option("head_unit", "m", "UNIT")] = None,
     power_unit: Annotated[str | None, _option("power_unit", "kW", "UNIT")] = None,
+    well_diameter: Annotated[str | None, _option("well_diameter")] = None,
+    well_area: Annotated[str | None, _option("well_area")] = None,
+    stop_level: Annotated[str | None, _option("stop_level")] = None,
+    start_level: Annotated[str | None, _option("start_level")] = None,
+    overflow_level: Annotated[str | None, _option("overflow_level")] = None,
+    suction_pressure: Annotated[str | None, _option("suction_pressure", metavar="PRESSURE")] = None,
+    target_pressure: Annotated[str | None, _option("target_pressure", metavar="PRESSURE")] = None,
+    jockey_flow: Annotated[str | None, _option("jockey_flow", "none")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a first station file from data-sheet numbers. Without --flow and --head, it asks."""
-    flags = (station, flow_unit, head_unit, power_unit, pumps, drives)
-    figures = (flow, head, efficiency, shutoff_head, motor_power, lift)
+    given = {name: context.params[name] for name in _QUESTIONS}
     refuse_existing([file])
     asking = flow is None or head is None
     if asking and not sys.stdin.isatty():
         raise InputError(
             "one pump's duty point is needed. Give --flow and --head, or run this on a terminal."
         )
-    answers = _answers(dict(zip(_QUESTIONS, (*flags, *figures), strict=True)), file, asking)
-    chosen = units.Units(*(answers.pop(f"{kind}_unit") for kind in ("flow", "head", "power")))
-    text = starter_text(DataSheet(units=chosen, **answers))
-    build_station(parse_document(text, file))  # nothing is written that `check` would refuse
+    text = _from_answers(_answers(given, file, asking))
+    name = shlex.quote(f"./{file}" if str(file).startswith("-") else str(file))
+    if name.isprintable():
+        text = re.sub(r"(pumpwright [a-z-]+) FILE", lambda hint: f"{hint[1]} {name}", text)
+    made = build_station(parse_document(text, file))  # nothing is written that `check` would refuse
     write_new({file: text.encode()})
     if as_json:
-        print_json({"file": str(file), "station": answers["station"]})
+        print_json({"file": str(file), "station": made.name})
         return
     print(f"Wrote {file}, in advise mode. Its head and efficiency curves are guessed from one point.")
-    print(f"Replace each figure marked GUESSED, then: pumpwright check {shlex.quote(str(file))}")
+    print(f"Replace each figure marked GUESSED, then: pumpwright check {name}")
+
+
+def _from_answers(answers: dict[str, Any]) -> str:
+    kind = answers.pop("kind")
+    chosen = units.Units(*(answers.pop(f"{quantity}_unit") for quantity in ("flow", "head", "power")))
+    own = {name: answers.pop(name) for name in list(answers) if _QUESTIONS[name].kinds == (kind,)}
+    sheet = DataSheet(units=chosen, **answers)
+    refuse_impossible(sheet)
+    if kind == "lift":
+        return lift_text(sheet, Well(**own))
+    return booster_text(sheet, Pressures(**own)) if kind == "booster" else supply_text(sheet)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _default(name: str, answers: dict[str, Any], file: Path) -> str | None:
+    lift = answers.get("kind") == "lift"
+    usual = {
+        "kind": "supply",
+        "station": file.stem,
+        "flow_unit": "m3/h",
+        "head_unit": "m",
+        "power_unit": "kW",
+    }
+    usual |= {"pumps": "2" if lift else "3", "drives": "0" if lift else str(answers.get("pumps"))}
+    return usual.get(name)
+
+
+def _parsed(name: str, text: str | None) -> Any:
+    try:
+        return None if text is None else _QUESTIONS[name].parse(text)
+    except ValueError as error:
+        raise InputError(f"{_flag(name)}: {error}") from None
 
 
 def _answers(given: dict[str, str | None], file: Path, asking: bool) -> dict[str, Any]:
-    defaults = {"station": file.stem, "flow_unit": "m3/h", "head_unit": "m", "power_unit": "kW", "pumps": "3"}
     answers: dict[str, Any] = {}
     for name, question in _QUESTIONS.items():
-        default = str(answers["pumps"]) if name == "drives" else defaults.get(name)
-        if asking and given[name] is None:
+        default = _default(name, answers, file)
+        sized = name.startswith("well_") and bool(answers.get("well_diameter") or given["well_area"])
+        if answers.get("kind", "supply") not in question.kinds:
+            if given[name] is not None:
+                fix = f"Add --kind {question.kinds[-1]}, or leave it out."
+                raise InputError(f"{_flag(name)} does not apply to a {answers['kind']} station. {fix}")
+        elif asking and given[name] is None and not sized:
             answers[name] = _ask(question, default, name in _REQUIRED)
-            continue
-        text = default if given[name] is None else given[name]
-        try:
-            answers[name] = None if text is None else question.parse(text)
-        except ValueError as error:
-            raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+        else:
+            answers[name] = _parsed(name, default if given[name] is None else given[name])
     return answers
 
 
 def _ask(question: Question, default: str | None, required: bool) -> Any:
-    hint = "" if required else f" [{default or 'guess'}]"
+    hint = "" if required else f" [{default or question.blank}]"
     while True:
         print(f"{question.words}{hint}: ", end="", file=sys.stderr, flush=True)
         line = sys.stdin.readline()

@@ -12,6 +12,7 @@ from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
 from controller.layout import READINGS
 from controller.station.control_settings import build_settings
 from controller.station.document import Document, read_document
+from controller.station.gauges import in_heads
 from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
@@ -52,9 +53,9 @@ def read_station(path: Path) -> Station:
 
 
 def build_station(document: Document) -> Station:
-    spec = validate(document, StationSpec)
     notes: Notes = []
     try:
+        spec = validate(in_heads(document), StationSpec)
         works = Waterworks(build_pumps(spec, notes), _limits(spec), _system(spec), _storage(spec))
         wiring = build_wiring(spec)
         settings = build_settings(spec, wiring.absent, notes)

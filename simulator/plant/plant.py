@@ -9,10 +9,11 @@ from simulator.plant.pipework import Basin, Pipework, Waterway
 from simulator.plant.profiles import Profile
 from simulator.plant.surge import SurgingPipework
 from simulator.plant.vessel import Vessel
-from simulator.scenario_schema import PlantSpec, ProfileSpec
+from simulator.scenario_schema import PlantSpec, ProfileSpec, VesselSpec
 
 _USUAL_SUBMERGENCE = 2.5  # m above min_suction_level
 _USUAL_PRECHARGE = 0.8  # of the pressure target, or else of the static head
+_USUAL_VESSEL = 60.0  # seconds of one pump's flow
 
 
 class Plant:
@@ -113,6 +114,11 @@ class Plant:
         )
         lowest = station.limits.min_suction_level
         usual = 0.0 if lowest is None else lowest * units.head + _USUAL_SUBMERGENCE
+        # A station that sleeps is a booster: it has a vessel, hardly any demand at night, and a suction
+        # pressure from which its pumps reach the target.
+        booster = station.control.sleep is not None
+        if booster and self._value:
+            usual = max(usual, self._value - self.machines[0].impeller.best_point(self.machines[0].blade)[1])
         source = well or self._profile(spec.suction_level, units.head, Profile.constant(usual))
         suction = source.level if isinstance(source, Basin) else source(0.0)
 
@@ -126,21 +132,25 @@ class Plant:
 
         main = Pipework(source, outlet, resistance)
         self.capacity = self._most_flow(main, head if self.aim == "pressure" else -math.inf) or self.capacity
-        town = Profile.daily(0.32 * self.capacity, 0.8 * self.capacity)
+        night, peak = (0.01, 0.6) if booster else (0.32, 0.8)
+        town = Profile.daily(night * self.capacity, peak * self.capacity)
         balanced = Profile.constant(self._value) if self.aim == "flow" and self._value else None
         usual_load = balanced or Profile.daily(0.2 * self.capacity, 0.5 * self.capacity)
         demand = None
         if tank or spec.demand or self.aim in ("pressure", "system_curve"):
             demand = self._profile(spec.demand, units.flow, usual_load if tank else town)
         inflow = self._profile(spec.inflow, units.flow, usual_load) if well else None
-        if not (spec.main or spec.vessel):
+        fitted = spec.vessel
+        if booster and "vessel" not in spec.model_fields_set:
+            fitted = VesselSpec.model_construct(volume=_USUAL_VESSEL * self.pump_flow)
+        if not (spec.main or fitted):
             return Pipework(source, outlet, resistance, inflow, demand)
         surging, vessel = SurgingPipework(source, outlet, resistance, inflow, demand), None
-        if spec.vessel:
+        if fitted:
             working = suction + head if self.aim == "pressure" else surging.levels(0.0)[1]
-            given = spec.vessel.precharge
+            given = fitted.precharge
             precharge = max(_USUAL_PRECHARGE * working, 0.0) if given is None else given * units.head
-            vessel = Vessel(spec.vessel.volume, precharge)
+            vessel = Vessel(fitted.volume, precharge)
         surging.fit(spec.main, vessel, station.control.cycle, self.capacity)
         return surging
 

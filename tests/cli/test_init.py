@@ -1,15 +1,24 @@
 import io
+import math
 import os
 import pty
 import random
+import re
+import shlex
 import sys
+from pathlib import Path
 
 import pytest
 
 from controller import api
+from simulator.scenario import read_scenario
+from simulator.trial import Trial
 from tests.support.in_process import pumpwright
 
 DUTY = ("--flow", 500, "--head", 40)
+LIFT = ("--kind", "lift", "--flow", 90, "--head", 14)
+BOOSTER = ("--kind", "booster", "--flow", 30, "--head", 40)
+AMERICAN = ("--flow-unit", "gpm", "--head-unit", "ft", "--power-unit", "hp")
 
 
 @pytest.fixture(autouse=True)
@@ -136,8 +145,8 @@ def test_bad_numbers_are_refused_and_nothing_is_written(tmp_path, flags, words):
 
 
 def test_a_terminal_is_asked_for_what_the_flags_leave_out(typing):
-    # Id, three units, drives, a flow typed wrongly twice, head, efficiency, and three guesses.
-    typing("east\nL/s\n\n\n0\n\n12,5\n125\n30\n84\n\n\n\n")
+    # Kind, id, three units, drives, a flow typed wrongly twice, head, efficiency, and three guesses.
+    typing("\neast\nL/s\n\n\n0\n\n12,5\n125\n30\n84\n\n\n\n")
     outcome = pumpwright("init", "--pumps", 2)
     assert outcome.code == 0
     assert outcome.err.count("duty flow") == 3
@@ -149,6 +158,75 @@ def test_a_terminal_is_asked_for_what_the_flags_leave_out(typing):
 
 
 def test_leaving_the_questions_writes_nothing(typing, tmp_path):
-    typing("east\n\x04")
+    typing("lift\neast\n\x04")
     assert pumpwright("init").code == 2
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("flags", [LIFT, DUTY])
+def test_each_kind_runs_in_control_with_no_alarm_spill_or_low_pressure(flags):
+    assert made(*flags).notes == ()
+    path = Path("works.yaml")
+    path.write_text(path.read_text().replace("mode: advise", "mode: control"))
+    trial = Trial(read_scenario(path, None))
+    assert [report.alarms for _, report in trial.run(1800) if report.alarms] == []
+    plant = trial.site.plant
+    assert (plant.waterway.spilt, trial.tally.low_pressure, trial.tally.rules_broken) == (0, 0, [])
+    assert plant.volume > 0
+    assert trial.tally.followed > 0.98 * 1800
+
+
+def test_a_wells_size_and_levels_are_kept():
+    levels = ("--stop-level", 2, "--start-level", 5, "--overflow-level", 10)
+    station = made("--kind", "lift", "--flow", 400, "--head", 50, *AMERICAN, "--well-diameter", 8, *levels)
+    assert station.works.storage.volume(3.048) == pytest.approx(math.pi * 4**2 * 10 * 0.3048**3, rel=1e-3)
+    assert (station.spec.control.levels.stop, station.spec.control.levels.start) == (2, 5)
+    assert not re.search(r"(stop|start): .*GUESSED", Path("works.yaml").read_text())
+    assert [pump.drive for pump in station.spec.pumps.values()] == [None, None]
+
+
+@pytest.mark.parametrize("flags", [(), ("--well-area", 3), ("--stop-level", 2), ("--overflow-level", 1)])
+def test_a_guessed_well_keeps_one_pump_within_its_starts(flags):
+    station = made(*LIFT, *flags)
+    levels, volume = station.spec.control.levels, station.works.storage.volume
+    assert 90 / (4 * (volume(levels.start) - volume(levels.stop))) <= station.spec.staging.starts_per_hour
+
+
+def test_a_booster_takes_pressures_as_its_gauges_show_them():
+    pressures = ("--suction-pressure", "25psi", "--target-pressure", "72 psi", "--jockey-flow", 20)
+    station = made("--kind", "booster", "--flow", 150, "--head", 120, *AMERICAN, *pressures)
+    assert station.settings.target.value == pytest.approx(72 * 0.70307, rel=1e-4)
+    assert "value: 72 psi" in Path("works.yaml").read_text()
+    assert api.predict(station, {"J1": 1}, head=120)["flow"] == pytest.approx(20, rel=1e-3)
+    assert station.notes == ()
+
+
+def test_the_hints_in_the_file_work_as_typed():
+    made(*LIFT, name="my works.yaml")
+    hints = re.findall(r"pumpwright ((?:check|plc-block) [^`\n]*)", Path("my works.yaml").read_text())
+    assert [pumpwright(*shlex.split(hint)).code for hint in hints] == [0, 0]
+
+
+def test_a_terminal_is_asked_the_kind_and_only_its_questions(typing):
+    typing("booster\n" + "\n" * 6 + "30\n40\n\n\n\n2 bar\n5.5 bar\n\n")
+    outcome = pumpwright("init")
+    assert "well" not in outcome.err
+    assert api.load_station("station.yaml").settings.target.value == pytest.approx(5.5 * 10.197, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--kind", "boster", *LIFT[2:]), "Did you mean 'booster'"),
+        ((*BOOSTER, "--stop-level", 1), "Add --kind lift"),
+        ((*LIFT, "--stop-level", 2, "--start-level", 1), "above the one before"),
+        ((*LIFT, "--well-diameter", -2), "no wet well's size"),
+        ((*LIFT, "--well-diameter", 2, "--well-area", 3), "not both"),
+        ((*BOOSTER, "--suction-pressure", 2, "--target-pressure", 5.5), "with its unit"),
+        ((*BOOSTER, "--jockey-flow", 30), "2 to 40 %"),
+    ],
+)
+def test_figures_that_do_not_fit_the_kind_are_refused(tmp_path, flags, words):
+    outcome = pumpwright("init", *flags)
+    assert (outcome.code, list(tmp_path.iterdir())) == (2, [])
+    assert words in outcome.err

@@ -47,7 +47,7 @@ def refusal(text):
         ("max_running", "max_runing", "14: limits.max_runing", "Did you mean 'max_running'?"),
         ("rated_power", "ratedpower", "8: models.m.motor.ratedpower", "Did you mean 'rated_power'?"),
         ("speed:", "Speed:", "12: pumps.P1.drive.Speed", "Did you mean 'speed'?"),
-        ("max_running", "zzz", "14: limits.zzz", "Use one of: min_running, max_running"),
+        ("max_running", "zzz", "14: limits.zzz", "min_running, max_running"),
         ("rated_power: 55", "rated_power:55", "8: models.m.motor.rated_power:55", "a colon and a space"),
         ("rated_power: 55", "rated_power: 55,5", "8: models.m.motor.5", "decimal point"),
         ("rated_power: 55", "rated_power: 55 kW", "8: models.m.motor.rated_power", "no unit after it"),

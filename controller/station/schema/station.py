@@ -40,9 +40,19 @@ class UnitsSpec(Section):
     flow: Annotated[str, BeforeValidator(one_of(units.FLOW))]
     head: Annotated[str, BeforeValidator(one_of(units.HEAD))]
     power: Annotated[str, BeforeValidator(one_of(units.POWER))]
+    pressure: Annotated[str, BeforeValidator(one_of(units.PRESSURE))] | None = None
+    speed: Annotated[str, BeforeValidator(one_of(("%", "Hz")))] | None = None
+    volume: Annotated[str, BeforeValidator(one_of(units.VOLUME))] | None = None
 
     def sizes(self) -> units.Units:
-        return units.Units(self.flow, self.head, self.power)
+        return units.Units(self.flow, self.head, self.power, self.pressure, self.speed, self.volume)
+
+
+class GaugesSpec(Section):
+    """Their heights above the datum."""
+
+    suction: Number | None = None
+    discharge: Number | None = None
 
 
 class CurveSpec(Section):
@@ -267,6 +277,7 @@ class StationSpec(Section):
     units: UnitsSpec
     models: Annotated[dict[Name, ModelSpec], Field(min_length=1, max_length=MAX_PUMPS)]
     pumps: Annotated[dict[Name, PumpSpec], Field(min_length=1, max_length=MAX_PUMPS)]
+    gauges: GaugesSpec = GaugesSpec()
     system: SystemSpec | None = None
     limits: LimitsSpec = LimitsSpec()
     control: ControlSpec = ControlSpec()

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from controller.units import spelling
+from controller.units import PRESSURE, spelling
 
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _SECONDS = {"": 1, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
@@ -29,7 +29,21 @@ def number(value: Any) -> float:
         raise ValueError(
             f"{value!r} is not a number. Write decimals with a point, and no thousands separator."
         )
-    raise ValueError(f"{value!r} is not a usable number. Write it in digits, with no unit after it.")
+    if pressure(value):
+        fix = "Only a pressure target, its limits and its sleep take one. Give this as a head of water."
+        raise ValueError(f"{value!r} is a pressure. {fix}")
+    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\W\d].*", text):
+        raise ValueError(
+            f"{value!r} is not a usable number. Convert it to the file's unit, with no unit after it."
+        )
+    raise ValueError(f"{value!r} is not a usable number. Write it in digits.")
+
+
+def pressure(value: Any) -> tuple[float, str] | None:
+    """The figure and unit of a gauge pressure such as `72 psi` or `5.5 bar(g)`."""
+    parts = re.fullmatch(r"([-+]?(?:\d{1,9}(?:\.\d*)?|\.\d+))([a-z]+?)(?:g|\(g\))?", spelling(str(value)))
+    names = [name for name in PRESSURE if parts and spelling(name) == parts[2]]
+    return (float(parts[1]), names[0]) if parts and names else None
 
 
 def whole(value: Any) -> int:

@@ -1,0 +1,1 @@
+"""A first station file from a few figures, with every guess marked."""
