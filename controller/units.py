@@ -7,6 +7,7 @@ KILOWATT_HOUR = 3.6e6  # J
 
 _US_GALLON = 3.785411784e-3
 FLOW = {"m3/h": 1 / 3600, "m3/s": 1.0, "l/s": 1e-3, "gpm": _US_GALLON / 60, "mgd": _US_GALLON * 1e6 / 86400}
+LOAD = FLOW | {"m3/min": 1 / 60, "m3/15min": 1 / 900, "m3/d": 1 / 86400, "ML/d": 1e3 / 86400}  # in forecasts
 HEAD = {"m": 1.0, "ft": 0.3048}
 POWER = {"kW": 1000.0, "hp": 745.6998715822702}
 PRESSURE = {"bar": 1e5, "kPa": 1e3, "MPa": 1e6, "psi": 6894.757293168}
@@ -56,6 +57,19 @@ class Units:
         """Of c in H = cQ²."""
         return self.head / self.flow**2
 
+    @property
+    def volume_label(self) -> str:
+        return (self.volume_name or ("MG" if self.american else "m3")).replace("m3", "m³")
+
+    @property
+    def volume(self) -> float:
+        return VOLUME[self.volume_label.replace("³", "3")]
+
+    @property
+    def gauge(self) -> float:
+        """The head of water that one unit of pressure stands for."""
+        return PRESSURE[self.pressure_name] / SPECIFIC_WEIGHT if self.pressure_name else self.head
+
     def names(self) -> dict[str, str]:
         names = {"flow": self.flow_name, "head": self.head_name, "power": self.power_name}
         shown = {"pressure": self.pressure_name, "speed": self.speed_name, "volume": self.volume_name}
@@ -66,6 +80,15 @@ class Units:
 
     def say_head(self, head: float) -> str:
         return f"{head / self.head:.2f} {self.head_name}"
+
+    def volume_figure(self, volume: float) -> str:
+        return f"{volume / self.volume:.{0 if self.volume <= 1 else 1 if self.volume < 1e3 else 3}f}"
+
+    def say_volume(self, volume: float) -> str:
+        return f"{self.volume_figure(volume)} {self.volume_label}"
+
+    def say_specific_energy(self, kwh_per_m3: float) -> str:
+        return f"{figure(kwh_per_m3 * self.volume, 5)} kWh/{self.volume_label}"
 
     def say_power(self, power: float) -> str:
         return f"{power / self.power:.1f} {self.power_name}"

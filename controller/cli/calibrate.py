@@ -9,14 +9,19 @@ import typer
 
 from controller import api
 from controller.cli.new_files import replaceable, write_result
-from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.cli.output import AsJson, StationFile, cell, console, print_json, print_notes, table
 from controller.cli.stages import stages
 from controller.errors import InputError
 from controller.studies.plan_results import Record
+from controller.tables.sources import named
 from controller.units import figure
 
 HistoryPath = Annotated[
-    Path, typer.Argument(metavar="HISTORY", help="A SCADA export, or the daemon's state directory.")
+    list[Path],
+    typer.Argument(
+        metavar="HISTORY...",
+        help="A SCADA export in files, a folder or a zip; or the daemon's state directory.",
+    ),
 ]
 Price = Annotated[float | None, typer.Option(help="The price of a kWh, to show costs.")]
 LastDays = Annotated[
@@ -56,12 +61,14 @@ def calibrate(
     check_price(price)
     if out is not None:
         _check_out(out, station_file)
+    notes: list[str] = []
     with stages() as stage:
-        operation = read_operation(station, history, days, stage("Reading"))
+        operation = read_operation(station, history, days, stage("Reading"), notes)
+        print_notes(notes)
         try:
             calibration = calibrating.calibrate(station, operation, stage("Fitting"))
         except InputError as error:
-            raise InputError(f"{history}: {error}") from None
+            raise InputError(f"{named(history)}: {error}") from None
     record = calibration_record(calibration, price)
     if out is not None:
         text = rewritten(station.document, calibration.correction.station.document.data)

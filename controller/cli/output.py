@@ -27,6 +27,12 @@ def print_json(record: dict[str, Any]) -> None:
     print(json.dumps(record, ensure_ascii=False, allow_nan=False))
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """What was assumed or left out in reading a file."""
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]], words: Sequence[int] = (0,)) -> Table:
     """`words` lists the columns of text; the rest are numbers, set to the right."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from controller import api
-from controller.cli.output import AsJson, StationFile, print_json, with_progress
+from controller.cli.output import AsJson, StationFile, print_json, print_notes, with_progress
 from controller.cli.plan import print_rows
 from controller.errors import InputError
 from controller.station.load import Station
@@ -21,7 +21,7 @@ _STOPPED = 0.01
 
 def predict(
     station_file: StationFile,
-    history: Annotated[Path, typer.Argument(help="A SCADA export with levels and speeds.")],
+    history: Annotated[list[Path], typer.Argument(help="A SCADA export with levels and speeds.")],
     as_json: AsJson = False,
 ) -> None:
     """Work out each recorded row's operating point from its levels and speeds alone."""
@@ -35,14 +35,15 @@ def predict(
     for choices in needed:
         if not any(signal in export.signals for signal in choices):
             fix = f"Name a column so, or map it under history.columns in {station_file}."
-            raise InputError(f"{history}: no column for {' or '.join(choices)}. {fix}")
+            raise InputError(f"{export.table.path}: no column for {' or '.join(choices)}. {fix}")
 
+    print_notes(export.table.notes)
     records = []
     for row in with_progress(range(len(export.times)), "Predicting"):
         try:
             record = _predict_row(station, {name: values[row] for name, values in export.signals.items()})
         except InputError as error:
-            raise InputError(f"{history}:{export.table.lines[row]}: {error}") from None
+            raise InputError(f"{export.table.path}:{export.table.lines[row]}: {error}") from None
         records.append({"time": export.times[row].isoformat(), **record})
     if as_json:
         for record in records:

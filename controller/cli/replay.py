@@ -6,10 +6,12 @@ import typer
 
 from controller import api
 from controller.cli.calibrate import HistoryPath, LastDays, Price, check_price
-from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.cli.output import AsJson, StationFile, cell, console, print_json, print_notes, table
 from controller.cli.stages import stages
 from controller.errors import InputError
 from controller.studies.plan_results import Record
+from controller.tables.sources import named
+from controller.units import Units
 
 
 def replay(
@@ -31,9 +33,10 @@ def replay(
 
     station = api.load_station(station_file)
     check_price(price)
-    tariff = tariff_of(station, history)
+    notes: list[str] = []
+    tariff = tariff_of(station, history[0], notes)
     with stages() as stage:
-        record = read_operation(station, history, days, stage("Reading"))
+        record = read_operation(station, history, days, stage("Reading"), notes)
         try:
             if as_filed or not meters_of(record):
                 found = replayed_as_filed(station, record, price, stage("Replaying"), tariff)
@@ -41,15 +44,17 @@ def replay(
                 calibration = calibrate(station, record, stage("Fitting"))
                 found = replayed_saving(calibration, price, stage("Replaying"), tariff)
         except InputError as error:
-            raise InputError(f"{history}: {error}") from None
-    print_json(found) if as_json else _print(found)
+            print_notes(notes)
+            raise InputError(f"{named(history)}: {error}") from None
+    found["notes"] += notes
+    print_json(found) if as_json else _print(found, station.units)
 
 
-def _print(found: Record) -> None:
+def _print(found: Record, units: Units) -> None:
     screen, proposed, errors = console(), found["proposed"], found["model_error"]
     curves = "curves calibrated on the record" if found["curves"] == "calibrated" else "the file's curves"
     screen.print(
-        f"{found['station']}: {found['hours']:.1f} h, {found['volume_m3']:.0f} m³, on {curves}\n",
+        f"{found['station']}: {found['hours']:.1f} h, {units.say_volume(found['volume_m3'])}, on {curves}\n",
         style="bold",
     )
 
@@ -69,8 +74,8 @@ def _print(found: Record) -> None:
     if known := [f"{error:.1f} % in {name}" for name, error in errors.items() if error is not None]:
         metered = f" The meters read {found['metered_kwh']:.0f} kWh." if found["metered_kwh"] else ""
         lines.append(f"Model error: {' and '.join(known)}, as a mean over rows.{metered}")
-    behind, ahead = proposed["most_behind_m3"], proposed["most_ahead_m3"]
-    lines.append(f"Water: at most {behind:.0f} m³ behind the record and {ahead:.0f} m³ ahead of it.")
+    behind, ahead = (units.say_volume(proposed[f"most_{side}_m3"]) for side in ("behind", "ahead"))
+    lines.append(f"Water: at most {behind} behind the record and {ahead} ahead of it.")
     if found["skipped_hours"]:
         lines.append(f"Skipped: {found['skipped_hours']:.1f} h with gaps in the readings.")
     for line in (*lines, *found["notes"]):

@@ -8,10 +8,11 @@ import typer
 from controller import api
 from controller.cli.calibrate import LastDays, Price, check_price
 from controller.cli.new_files import refuse_existing, replaceable, write_result
-from controller.cli.output import AsJson, StationFile, print_json
+from controller.cli.output import AsJson, StationFile, print_json, print_notes
 from controller.cli.stages import stages
 from controller.errors import InputError
 from controller.station.load import Station
+from controller.tables.sources import named
 
 _HIGHEST_LEVEL = 1e5
 
@@ -26,8 +27,8 @@ def _currency(station: Station, given: str | None) -> str | None:
 def report(
     station_file: StationFile,
     history: Annotated[
-        Path | None,
-        typer.Argument(metavar="[HISTORY]", help="A SCADA export, or the daemon's state directory."),
+        list[Path] | None,
+        typer.Argument(metavar="[HISTORY]...", help="A SCADA export, or the daemon's state directory."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The file to write.", show_default="ID-report.html")
@@ -49,7 +50,7 @@ def report(
 
     station = api.load_station(station_file)
     check_price(price)
-    if history is None and (days, price) != (None, None):
+    if not history and (days, price) != (None, None):
         raise InputError("--days and --price apply to a history. Name one after the station file.")
     if level is not None and not abs(level) < _HIGHEST_LEVEL:
         raise InputError(f"--level is {level:g}. Give the suction level in {station.units.head_name}.")
@@ -58,13 +59,17 @@ def report(
     if not replaceable(out, MARK.encode()):
         refuse_existing([out])
     with stages() as stage:
-        if history is not None:
-            record = read_operation(station, history, days, stage("Reading"))
-            tariff = tariff_of(station, history)
+        if history:
+            notes: list[str] = []
+            record = read_operation(station, history, days, stage("Reading"), notes)
+            tariff = tariff_of(station, history[0], notes)
+            print_notes(notes)
+            source = named([Path(path.resolve().name) for path in history])
             try:
-                study = studied(station, record, history.resolve().name, price, stage, tariff)
+                study = studied(station, record, source, price, stage, tariff)
             except InputError as error:
-                raise InputError(f"{history}: {error}") from None
+                raise InputError(f"{named(history)}: {error}") from None
+            study.saving["notes"] += [note.removeprefix(f"{history[0].parent}/") for note in notes]
         metres = None if level is None else level * station.units.head
         text = report_html(station, metres, study, stage, currency)
     write_result(out, text.encode(errors="replace"))

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.cli.output import AsJson, StationFile, cell, console, print_json, print_notes, table
 from controller.cli.plan import pump_names, running
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
@@ -19,14 +19,18 @@ from controller.station.load import Station, read_station
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
 from controller.studies.plan_results import Record
 from controller.studies.schedule_results import schedule_records
-from controller.tables.forecasts import Forecast, beside_station, load_name, read_forecast, read_prices
+from controller.tables.forecasts import Forecast, beside_station, load_name, read_forecast
+from controller.tables.prices import read_prices
 from controller.units import KILOWATT_HOUR, figure
 
 
 def schedule(
     station_file: StationFile,
     forecast_file: Annotated[
-        Path, typer.Argument(metavar="FORECAST", help="A table of time, inflow or demand, and price.")
+        list[Path],
+        typer.Argument(
+            metavar="FORECAST...", help="A table of time, inflow or demand, and price; or a record."
+        ),
     ],
     level: Annotated[float, typer.Option(help="The storage's level at the start.", show_default=False)],
     suction_level: Annotated[
@@ -44,6 +48,7 @@ def schedule(
     forecast = read_forecast(station, forecast_file)
     timetable = Timetable.of(station.spec, forecast.times[0].tzinfo or UTC)
     edges, prices, windows = forecast.edges, _prices(station, timetable, forecast), []
+    print_notes(forecast.notes)
     if timetable.empty:
         load = Series(edges[:-1], edges[1:], forecast.load)
         windows = [w for w in timetable.windows(edges[0], edges[-1]) if timetable.is_dry(w, load)]
@@ -104,7 +109,11 @@ def _prices(station: Station, timetable: Timetable, forecast: Forecast) -> Array
         return forecast.price
     if tariff.topic:
         raise InputError("the tariff's prices come over MQTT, to the daemon only. Add a price column.")
-    day_ahead = read_prices(station, beside_station(station, tariff.file)) if tariff.file else NO_SERIES
+    day_ahead = (
+        read_prices(station, beside_station(station, tariff.file), forecast.notes)
+        if tariff.file
+        else NO_SERIES
+    )
     prices = timetable.prices(forecast.edges, day_ahead)
     for row in np.flatnonzero(np.isnan(prices))[:1].tolist():
         fix = "Add it, or shorten the forecast."

@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from controller.errors import InputError
 from controller.scheduling.series import DAY, LARGEST, NO_SERIES, Series
+from controller.station.currencies import disbelief
 from controller.store.database import StoreError, set_aside, worded
 from controller.store.durable import replace_file
 
@@ -34,7 +35,7 @@ class _Kept(BaseModel):
     prices: list[Time]
 
 
-def prices_of_message(payload: bytes, scale: float, now: float) -> Series:
+def prices_of_message(payload: bytes, scale: float | None, now: float, currency: str | None = None) -> Series:
     try:
         message = _Message.model_validate_json(payload)
     except ValidationError as error:
@@ -44,7 +45,10 @@ def prices_of_message(payload: bytes, scale: float, now: float) -> Series:
     if not -_DAYS_KEPT * DAY < start - now < _DAYS_AHEAD * DAY or start % 900:
         raise InputError(f"start: must be on a quarter of an hour, and within {_DAYS_AHEAD} days from now.")
     starts = start + seconds * np.arange(len(message.prices))
-    return Series(starts, starts + seconds, scale * np.array(message.prices))
+    prices = np.array(message.prices)
+    if scale is None and (why := disbelief(prices, currency, converted=True)):
+        raise InputError(f"prices: {why}. Set tariff.scale: 0.001 for prices per MWh, or 0.01 for cents.")
+    return Series(starts, starts + seconds, (scale or 1.0) * prices)
 
 
 class PriceFile:

@@ -11,7 +11,8 @@ from controller.scheduling.series import NO_SERIES, Series
 from controller.station.load import Station
 from controller.station.timetable import Timetable
 from controller.store.price_file import PriceFile
-from controller.tables.forecasts import beside_station, read_prices
+from controller.tables.forecasts import beside_station
+from controller.tables.prices import read_prices
 from controller.units import KILOWATT_HOUR
 
 
@@ -20,11 +21,11 @@ class Tariff(NamedTuple):
     day_ahead: Series
 
 
-def tariff_of(station: Station, history: Path) -> Tariff | None:
+def tariff_of(station: Station, history: Path, notes: list[str] | None = None) -> Tariff | None:
     """Prices that came by a topic are kept beside the daemon's own history."""
     if (given := station.spec.tariff) is None:
         return None
-    day_ahead = read_prices(station, beside_station(station, given.file)) if given.file else NO_SERIES
+    day_ahead = read_prices(station, beside_station(station, given.file), notes) if given.file else NO_SERIES
     if given.topic:
         day_ahead = PriceFile(history if history.is_dir() else history.parent).read(set_aside_damaged=False)
     return Tariff(Timetable.of(station.spec), day_ahead)

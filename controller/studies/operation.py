@@ -1,7 +1,7 @@
 """How the station ran, from a SCADA export or from the daemon's own history."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,11 @@ from controller.hydraulics.curves import Array
 from controller.station.load import Station
 from controller.station.signal_names import PUMP_READINGS, pump_signals
 from controller.store.history_reader import DAY, Cycles, open_history
+from controller.store.history_writer import FILE
 from controller.store.rows import QUALITY_LETTERS, STATUS_LETTERS
 from controller.tables.reader import Progress
 from controller.tables.scada import read_signals
+from controller.tables.sources import Paths, listed, named, some, tables_in
 
 _STATION_SIGNALS = ("suction_level", "discharge_head", "discharge_level", "flow", "power")
 _MOST_CYCLES = 200_000
@@ -23,18 +25,29 @@ _ABSURD = 1e12
 
 
 def read_operation(
-    station: Station, path: Path, days: float | None = None, progress: Progress | None = None
+    station: Station,
+    paths: Paths,
+    days: float | None = None,
+    progress: Progress | None = None,
+    notes: list[str] | None = None,
 ) -> Record:
-    """`path` is a table, a state directory or a history file. `days` are counted back from its end."""
+    """`paths` are an export, or a state directory or history file. `days` are counted back from the end.
+
+    `notes` is told what was assumed or left out.
+    """
     if days is not None and not days > 0:
         raise InputError(f"the number of days is {days:g}. Give a number above zero.")
-    span = math.inf if days is None else days * DAY
+    span, path = math.inf if days is None else days * DAY, named(paths)
     signals = [*_STATION_SIGNALS, *pump_signals(station.spec, ("running", *PUMP_READINGS))]
-    if _is_own(path):
-        (times, values), zoned = _own_history(path, signals, span), True
+    said: list[str] = []
+    if own := [one for one in listed(paths) if _is_own(one)]:
+        if len(listed(paths)) > 1:
+            raise InputError(f"{own[0]}: the daemon's history is not joined with other files. Give it alone.")
+        (times, values), zoned = _own_history(own[0], signals, span), True
     else:
-        timed = read_signals(station, path, signals, progress)
+        timed = read_signals(station, paths, signals, progress)
         times, values, zoned = timed.times.seconds, timed.values, not np.isnan(timed.times.offsets).any()
+        said = timed.table.notes
     order = np.argsort(times, kind="stable")
     order = order[times[order] >= times.max() - span]
     for name in list(values):
@@ -45,13 +58,31 @@ def read_operation(
     _require(station, path, values)
     pumps = tuple(_pump(station, place, values, len(times)) for place in range(len(station.works.pumps)))
     others = map(values.get, _STATION_SIGNALS[1:])
-    return Record(times[order], values["suction_level"], pumps, *others, zoned=zoned)
+    record = Record(times[order], values["suction_level"], pumps, *others, zoned=zoned)
+    if notes is not None:
+        notes += [*said, *(f"{path}: {note}" for note in _gaps(station, record))]
+    return record
+
+
+def _gaps(station: Station, record: Record) -> Iterator[str]:
+    seconds = record.seconds()
+    spanned = float(np.ptp(record.times)) + record.interval()
+    needed = {"suction_level": record.suction_levels, "discharge_head": record.discharge_heads}
+    needed |= {"discharge_level": record.discharge_levels}
+    for name, pump in zip(station.works.names, record.pumps, strict=True):
+        needed |= {f"{name}.speed": pump.speeds, f"{name}.blade": pump.blades}
+    lacking = {name: np.isnan(values) for name, values in needed.items() if values is not None}
+    causes = {"no rows": spanned - float(seconds.sum())}
+    causes |= {f"no value for {name}": float(seconds[rows].sum()) for name, rows in lacking.items()}
+    if said := [f"{lasts / 3600:.3g} h with {cause}" for cause, lasts in causes.items() if lasts >= 1]:
+        whole = float(seconds[~np.any(list(lacking.values()), axis=0)].sum())
+        yield f"{whole / 3600:.1f} h of its {spanned / 3600:.1f} h are complete. It has {some(said, 12)}."
 
 
 def _is_own(path: Path) -> bool:
     try:
         if not path.is_file():
-            return path.is_dir()
+            return path.is_dir() and ((path / FILE).exists() or not tables_in(path)[0])
         with path.open("rb") as file:
             return file.read(16) == b"SQLite format 3\0"
     except OSError:
@@ -92,7 +123,7 @@ def _own_history(path: Path, signals: list[str], span: float) -> tuple[Array, di
     return times, dict(zip(signals, columns, strict=True))
 
 
-def _require(station: Station, path: Path, values: Mapping[str, Array]) -> None:
+def _require(station: Station, path: str, values: Mapping[str, Array]) -> None:
     system = station.works.system
     needed = [["suction_level"]]
     if system is None or system.static_head is None:

@@ -15,7 +15,7 @@ from controller.tables.sheets import TYPED
 from controller.units import spelling
 
 _NUMERIC = re.compile(r"[-+]?(?=[.,]*\d)[\d.,]+([eE][-+]?\d+)?")
-_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?[^\d\s.,#].{0,12}")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?[^\d\s.,#].{0,12}|-?[$€£¥] ?-?\d[\d.,]*")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _FLAGS = dict.fromkeys(("true", "on", "yes", "run", "running", "wahr", "ein", "运行"), 1.0)
 _FLAGS |= dict.fromkeys(("false", "off", "no", "stop", "stopped", "falsch", "aus", "停止"), 0.0)
@@ -28,6 +28,7 @@ _OTHER_NAMES = {
     "1/min": "rpm",
 }
 _OTHER_NAMES |= {"cmh": "m3/h", "gal/min": "gpm", "feet": "ft", "barg": "bar", "psig": "psi", "mh2o": "m"}
+_OTHER_NAMES |= {"amps": "a", "psid": "psi"}
 
 
 def _digits(cell: str) -> str:
@@ -35,8 +36,10 @@ def _digits(cell: str) -> str:
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text)
 
 
-def decimal_mark(table: Table, columns: Iterable[Column], stated: str | None = None) -> str:
-    """From the first number that can be read only one way."""
+def decimal_mark(
+    table: Table, columns: Iterable[Column], stated: str | None = None, section: str = ""
+) -> str:
+    """From the first number that can be read only one way. `section` is where the user can state it."""
     if stated:
         return "," if stated == "comma" else "."
     doubtful, thousands = None, set()
@@ -53,7 +56,7 @@ def decimal_mark(table: Table, columns: Iterable[Column], stated: str | None = N
                     return "," if marks[-1] == "." else "."
                 # Between commas or tabs, 1.234 is a decimal to everyone.
                 if marks[-1] == "," or table.separator == ";":
-                    doubtful = doubtful or table.error(number * BLOCK + row, column, _two_ways(text))
+                    doubtful = doubtful or table.error(number * BLOCK + row, column, _two_ways(text, section))
                     thousands.add(text)
             if len(thousands) > 10 * BLOCK:
                 break
@@ -62,8 +65,9 @@ def decimal_mark(table: Table, columns: Iterable[Column], stated: str | None = N
     return "."
 
 
-def _two_ways(text: str) -> str:
+def _two_ways(text: str, section: str) -> str:
     fix = "Remove thousands separators, or add a decimal place to one number."
+    fix = f"Set {section}.decimal to point or comma." if section else fix
     return f"{text} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. {fix}"
 
 

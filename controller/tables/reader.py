@@ -4,20 +4,24 @@ import itertools
 import re
 from array import array
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from controller import units
 from controller.errors import InputError
 from controller.station.validation import likely
 from controller.tables.sheets import TYPED, Rows, Sheet, open_sheets, plain
+from controller.tables.sources import Source, Sources
 
 MAX_CELLS = 50_000_000
 MAX_CHARACTERS = 500_000_000
 BETWEEN = "\x1f"
 BLOCK = 4096
 _LOT = 64  # rows turned into columns at a time, few enough to stay in the processor's cache
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 _UNIT_IN_BRACKETS = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT_AT_END = re.compile(r"(.*?)(?: in |, ?| / | )(\S+)")
 _SPREADSHEET_ERROR = re.compile(r"#+|#[A-Z/0]+[!?]?")
@@ -32,6 +36,13 @@ Progress = Callable[[float], None]  # told the share done
 
 class MissingColumnError(InputError):
     """No row at the top of the file has all the required names."""
+
+    headers: Sequence[str] = ()  # the row that came nearest
+    found: Collection[str] = ()  # the keys that it has
+
+    @property
+    def headless(self) -> bool:
+        return all(re.match(r"\W*\d", header) for header in self.headers)
 
 
 @dataclass
@@ -48,13 +59,41 @@ class Column:
     def cell(self, row: int) -> str:
         return self.blocks[row // BLOCK].split(BETWEEN)[row % BLOCK].removeprefix(TYPED)
 
+    def changed(self, change: Callable[[str], str]) -> "Column":
+        blocks = [BETWEEN.join(map(change, block.split(BETWEEN))) for block in self.blocks]
+        return replace(self, blocks=blocks)
+
+    def only(self, kept: NDArray[np.bool_]) -> "Column":
+        cells = list(itertools.compress(self.cells(), kept.tolist()))
+        return replace(
+            self, blocks=[BETWEEN.join(cells[at : at + BLOCK]) for at in range(0, len(cells), BLOCK)]
+        )
+
+    def blank_but(self, kept: NDArray[np.bool_]) -> None:
+        """So that what stands in rows of no interest cannot be taken for a bad number."""
+        for number, block in enumerate(self.blocks):
+            if not (own := kept[number * BLOCK : (number + 1) * BLOCK]).all():
+                pairs = zip(block.split(BETWEEN), own.tolist(), strict=True)
+                self.blocks[number] = BETWEEN.join([cell if keep else "" for cell, keep in pairs])
+
+    def codes(self) -> tuple[list[str], NDArray[np.int32]]:
+        """The distinct cells, and which of them each row has."""
+        seen: dict[str, int] = {}
+        codes = np.fromiter((seen.setdefault(cell.strip(), len(seen)) for cell in self.cells()), np.int32)
+        return [cell.removeprefix(TYPED) for cell in seen], codes
+
+
+Finder = Callable[[Path, Sequence[str], Mapping[str, Names]], dict[str, Column]]
+
 
 @dataclass
 class Table:
     path: Path
     lines: Sequence[int]
     columns: dict[str, Column]
-    separator: str | None  # None for a workbook
+    separator: str | None  # None for a workbook or JSON
+    unread: list[str] = field(default_factory=list)  # the other columns' headers
+    notes: list[str] = field(default_factory=list)  # what was assumed or left out
 
     def error(self, row: int, column: Column, message: str) -> InputError:
         return InputError(f"{self.path}:{self.lines[row]}: {column.header}: {message}")
@@ -92,60 +131,55 @@ def find_columns(path: Path, row: Sequence[str], wanted: Mapping[str, Names]) ->
     return found
 
 
-def read_table(
-    path: Path,
+def read_table(path: Path, wanted: Mapping[str, Names], required: Collection[str]) -> Table:
+    """`wanted` gives each key's column name."""
+    try:
+        tables = [
+            table_in(source, wanted, find_columns, lambda found: all(key in found for key in required))
+            for source in itertools.islice(Sources(path), 2)
+        ]
+    except MissingColumnError as error:
+        if error.headless:
+            raise
+        name = next(choices(wanted[key])[0] for key in required if key not in error.found)
+        raise InputError(f"{path}: {no_such('column', name, error.headers)}") from None
+    if len(tables) > 1:
+        raise InputError(f"{path}: holds more than one table. Name one of its files.")
+    return tables[0]
+
+
+def no_such(noun: str, name: str, others: Sequence[str]) -> str:
+    fix = likely(name, [other[:60] for other in others[:1000]]).replace("Use one of", f"Its {noun}s are")
+    return f"no {noun} {name!r}. {fix if others else 'Check the name.'}"
+
+
+def table_in(
+    source: Source,
     wanted: Mapping[str, Names],
-    required: Collection[str],
-    *,
-    unnamed: Sequence[str] = (),
+    find: Finder,
+    complete: Callable[[Collection[str]], bool],
     hints: Collection[str] = (),
     progress: Progress | None = None,
 ) -> Table:
-    """`wanted` gives each key's column name.
-
-    A table with just as many columns as `unnamed` has keys, and other names or none, is read in that order.
-    `hints` are words expected further down, which tell one code page from another.
-    """
+    """From the first row whose columns are `complete`. `hints` are words that tell code pages apart."""
     nearest: tuple[tuple[int, int], Sequence[str], Collection[str]] = ((-1, 0), (), ())
     with open_sheets(
-        path, [*hints, *(name for names in wanted.values() for name in choices(names))]
+        source, [*hints, *(name for names in wanted.values() for name in choices(names))]
     ) as found:
-        sheets = list(found)
-        for sheet in sheets:
+        for sheet in found:
             rows = sheet.rows()
-            for _, row in itertools.islice(rows, _TITLE_ROWS):
-                columns = find_columns(path, row, wanted)
-                if all(key in columns for key in required):
-                    return _fill(path, sheet, columns, row, rows, progress)
+            for _, row in itertools.islice(rows, TITLE_ROWS):
+                columns = find(source.path, row, wanted)
+                if complete(columns):
+                    return fill(source.path, sheet, columns, row, rows, progress)
                 filled = [cell for cell in row if cell.strip()]
                 if (len(columns), len(filled)) > nearest[0]:
                     nearest = ((len(columns), len(filled)), filled, columns)
-        # Commas last, because they may be decimal ones.
-        for sheet in sorted(sheets, key=lambda sheet: sheet.separator == ",") if unnamed else ():
-            if table := _by_position(path, sheet, unnamed, progress):
-                return table
-    missing = next(choices(wanted[key])[0] for key in required if key not in nearest[2])
-    headers = [cell.removeprefix(TYPED).strip()[:60] for cell in nearest[1][:1000]]
-    fix = likely(missing, headers).replace("Use one of", "Its columns are")
-    if all(_is_figure(header) for header in headers):
-        fix = "Add a first row that names the columns." if headers else "The file is empty."
-    raise MissingColumnError(f"{path}: no column {missing!r}. {fix}")
-
-
-def _is_figure(cell: str) -> bool:
-    return re.match(r"\W*\d", cell) is not None
-
-
-def _by_position(path: Path, sheet: Sheet, keys: Sequence[str], progress: Progress | None) -> Table | None:
-    rows, header = sheet.rows(), list(keys)
-    for line, row in itertools.islice(rows, _TITLE_ROWS):
-        if len(row) == len(keys) and all(map(_is_figure, row)):
-            named = [(name, _name_and_unit(plain(name))[1]) for name in header]
-            columns = {key: Column(named[at][0], at, named[at][1]) for at, key in enumerate(keys)}
-            return _fill(path, sheet, columns, header, itertools.chain([(line, row)], rows), progress)
-        if len(row) == len(keys) and not _is_figure(row[0]):
-            header = row
-    return None
+    headers = [cell.removeprefix(TYPED).strip() for cell in nearest[1]]
+    fix = "has no header. Add a first row that names the columns." if headers else "the file is empty."
+    error = MissingColumnError(f"{source.path}: {fix}")
+    error.headers, error.found = headers, nearest[2]
+    raise error
 
 
 def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list[str], rows: Rows) -> Rows:
@@ -157,6 +191,10 @@ def _data_rows(path: Path, sheet: Sheet, columns: Sequence[Column], header: list
             continue
         comment = bool(row) and row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])
         if sheet.separator and any(cell.strip("\x1a\0 \t") for cell in row[width:]) and not comment:
+            if begun and not any(re.match(r"\W*\d+[-./:]\d|\d{5}", cell) for cell in row[:width]):
+                row = [" ".join(row)]  # a trailer's sentence, with commas in it
+                yield line, row + [""] * (width - 1)
+                continue
             fix = "If its numbers have decimal commas, separate the columns with semicolons."
             raise InputError(f"{path}:{line}: more cells than the header has. {fix}")
         row = (row + [""] * width)[:width]
@@ -189,7 +227,7 @@ def _joined(lot: list[tuple[int, list[str]]], columns: Sequence[Column], lines: 
     return texts
 
 
-def _fill(
+def fill(
     path: Path,
     sheet: Sheet,
     columns: dict[str, Column],
@@ -212,4 +250,6 @@ def _fill(
             progress(sheet.share_read())
     if not lines:
         raise InputError(f"{path}: has a header and no rows of numbers. Add at least one.")
-    return Table(path, lines, columns, sheet.separator)
+    read = {column.position for column in kept}
+    unread = [cell.removeprefix(TYPED).strip() for at, cell in enumerate(header) if at not in read]
+    return Table(path, lines, columns, sheet.separator, [name for name in unread if name])

@@ -1,7 +1,6 @@
 """A SCADA export as signals in SI, by the station file's `history` section."""
 
 from collections.abc import Collection
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,11 @@ from controller.station.signal_names import conversion, unit_sizes
 from controller.station.timetable import zone_name
 from controller.station.validation import EntryError
 from controller.tables.cells import header_unit, named_unit
+from controller.tables.layouts import Request
 from controller.tables.reader import Progress, Table
+from controller.tables.sources import Paths
 from controller.tables.timed import Timed, read_timed
-from controller.tables.timestamps import Times
+from controller.tables.zones import Times
 
 
 class Export(NamedTuple):
@@ -24,14 +25,14 @@ class Export(NamedTuple):
     signals: dict[str, list[float]]  # NaN in a gap
 
 
-def read_export(station: Station, path: Path, signals: Collection[str]) -> Export:
+def read_export(station: Station, paths: Paths, signals: Collection[str]) -> Export:
     """As `read_signals`, for use row by row."""
-    timed = read_signals(station, path, signals)
+    timed = read_signals(station, paths, signals)
     return Export(timed.table, timed.times, {name: values.tolist() for name, values in timed.values.items()})
 
 
 def read_signals(
-    station: Station, path: Path, signals: Collection[str], progress: Progress | None = None
+    station: Station, paths: Paths, signals: Collection[str], progress: Progress | None = None
 ) -> Timed:
     """Those of `signals` that the table has. One that is not mapped is looked for under its own name."""
     history = station.spec.history or HistorySpec()
@@ -39,7 +40,7 @@ def read_signals(
     mapped = {name: history.columns.get(name) or ColumnSpec(column=name) for name in signals}
     wanted = {name: given.column for name, given in mapped.items()}
     required = [name for name in signals if name in history.columns]
-    timed = read_timed(path, wanted, required, history, progress=progress)
+    timed = read_timed(paths, Request(wanted, history), required, progress)
     for name, values in timed.values.items():
         if name.endswith(".running"):
             continue
@@ -55,7 +56,7 @@ def read_signals(
         if len(turning) and (usual := float(np.median(turning))) > 1.5:
             fix = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
             header = timed.table.columns[name].header
-            raise InputError(f"{path}: {header}: {usual:.4g} times rated speed cannot be. {fix}")
+            raise InputError(f"{timed.table.path}: {header}: {usual:.4g} times rated speed cannot be. {fix}")
     return timed
 
 

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -11,14 +12,16 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, time
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from controller.errors import InputError
+from controller.tables import json_rows
+from controller.tables.sources import Source
 
-MAX_BYTES = 2**30
 # Put before a workbook's own numbers, which have no decimal mark to be in doubt about.
 TYPED = "\x01"
 _HEAD_BYTES = 2**18
+_JSON = re.compile(r'[\s\ufeff]*(\{\s*["}]|\[\s*[\[{\]])')
 _SEPARATORS = ",;\t|"
 _CODE_PAGES = ("cp1252", "gb18030", "cp1250", "cp1251", "cp932", "big5", "cp850", "mac_roman")
 
@@ -26,7 +29,7 @@ Rows = Iterator[tuple[int, list[str]]]  # each with its line
 
 
 class Sheet(NamedTuple):
-    separator: str | None  # None for a workbook
+    separator: str | None  # None for a workbook or JSON
     rows: Callable[[], Rows]  # from the top
     share_read: Callable[[], float]
 
@@ -38,26 +41,36 @@ def plain(name: str) -> str:
 
 
 @contextmanager
-def open_sheets(path: Path, names: Collection[str]) -> Iterator[Iterator[Sheet]]:
+def open_sheets(source: Source, names: Collection[str]) -> Iterator[Iterator[Sheet]]:
     """`names` are expected in the file. A code page is known by their coming out right."""
+    path, file = source
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    head = file.read(_HEAD_BYTES)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or locked workbook. Save it as plain xlsx or CSV.")
+    if head.startswith(b"PK\x03\x04"):
+        yield _workbook_sheets(path, file, size)
+        return
+    encoding = _encoding(path, head, names)
+    text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
     try:
-        with path.open("rb") as opened:
-            file: BinaryIO = opened if opened.seekable() else io.BytesIO(opened.read(MAX_BYTES // 4 + 1))
-            size = file.seek(0, io.SEEK_END)
-            if size > (limit := MAX_BYTES if file is opened else MAX_BYTES // 4):
-                raise InputError(f"{path}: larger than the limit of {limit >> 20} MB. Export it in parts.")
-            file.seek(0)
-            head = file.read(_HEAD_BYTES)
-            if head.startswith(b"\xd0\xcf\x11\xe0"):
-                raise InputError(f"{path}: an old or locked workbook. Save it as plain xlsx or CSV.")
-            if head.startswith(b"PK\x03\x04"):
-                yield _workbook_sheets(path, file, size)
-            else:
-                yield _text_sheets(path, file, size, _encoding(path, head, names))
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a file you may read.") from None
+        if _JSON.match(head.decode(encoding, "replace")):
+            yield iter([_json_sheet(path, text, size)])
+        else:
+            yield _text_sheets(path, text, lambda: file.tell() / size)
+    finally:
+        text.detach()  # the file may be read again
+
+
+def _json_sheet(path: Path, text: io.TextIOWrapper, size: int) -> Sheet:
+    if size > json_rows.MAX_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {json_rows.MAX_BYTES >> 20} MB for JSON. Use CSV."
+        )
+    text.seek(0)
+    rows = json_rows.json_rows(path, text.read().strip("\ufeff\x1a\0"))
+    return Sheet(None, lambda: enumerate([_as_text(cell) for cell in row] for row in rows), lambda: 1.0)
 
 
 def _encoding(path: Path, head: bytes, names: Collection[str]) -> str:
@@ -69,7 +82,8 @@ def _encoding(path: Path, head: bytes, names: Collection[str]) -> str:
     even, odd = head[:4096:2].count(0), head[1:4096:2].count(0)
     if abs(even - odd) > len(head[:4096]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in head[:4096].rstrip(b"\0") or (len(head) > 4096 and b"\n" not in head and b"\r" not in head):
+    one_line = len(head) > 4096 and b"\n" not in head and b"\r" not in head
+    if b"\0" in head[:4096].rstrip(b"\0") or (one_line and not _JSON.match(head.decode(errors="replace"))):
         raise InputError(f"{path}: not a table. Save it as CSV or xlsx.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -78,15 +92,15 @@ def _encoding(path: Path, head: bytes, names: Collection[str]) -> str:
         def names_found(page: str) -> tuple[int, bool]:
             text = head.decode(page, "replace")
             lowered = plain(text)
-            return sum(plain(name) in lowered for name in names), "m³" in text or "米" in text
+            return sum(plain(name) in lowered for name in names), any(
+                sign in text for sign in ("m³", "米", "元/")
+            )
 
         return max(_CODE_PAGES, key=names_found)
     return "utf-8-sig"
 
 
-def _text_sheets(path: Path, file: BinaryIO, size: int, encoding: str) -> Iterator[Sheet]:
-    text = io.TextIOWrapper(file, encoding, errors="replace", newline="")
-
+def _text_sheets(path: Path, text: io.TextIOWrapper, share_read: Callable[[], float]) -> Iterator[Sheet]:
     def sheet(separator: str) -> Sheet:
         def rows() -> Rows:
             text.seek(0)
@@ -98,7 +112,7 @@ def _text_sheets(path: Path, file: BinaryIO, size: int, encoding: str) -> Iterat
                 fix = "Look for a quote left open above this line, or save it as CSV or xlsx."
                 raise InputError(f"{path}:{reader.line_num}: not a table ({error}). {fix}") from None
 
-        return Sheet(separator, rows, lambda: file.tell() / size)
+        return Sheet(separator, rows, share_read)
 
     return map(sheet, _SEPARATORS)
 
@@ -109,7 +123,7 @@ def _as_text(cell: object) -> str:
     return "" if cell is None else cell.isoformat() if isinstance(cell, date | time) else str(cell)
 
 
-def _workbook_sheets(path: Path, file: BinaryIO, size: int) -> Iterator[Sheet]:
+def _workbook_sheets(path: Path, file: IO[bytes], size: int) -> Iterator[Sheet]:
     import openpyxl  # kept out of the daemon
 
     damage = (
@@ -136,12 +150,8 @@ def _workbook_sheets(path: Path, file: BinaryIO, size: int) -> Iterator[Sheet]:
         return Sheet(None, rows, lambda: file.tell() / size)
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
-            raise InputError(f"{path}: unpacks to more than 1 GB. Export it as CSV, or in parts.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    except InputError:
-        raise
     except (*damage, OSError):
         raise InputError(f"{path}: not an xlsx workbook. Save it as xlsx or CSV.") from None
     return map(sheet, book.worksheets)

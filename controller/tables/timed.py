@@ -1,157 +1,106 @@
-"""A table of values in time, whether it has a column for each or rows of tag, time and value."""
+"""A record of values in time, from one file or many, joined on time."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
-from controller.station.schema.history import HistorySpec
-from controller.station.validation import likely
-from controller.tables.cells import decimal_mark, numbers
-from controller.tables.reader import (
-    MAX_CELLS,
-    Column,
-    MissingColumnError,
-    Names,
-    Progress,
-    Table,
-    choices,
-    find_columns,
-    read_table,
-)
-from controller.tables.sheets import plain
-from controller.tables.timestamps import Times, place_in_time, read_clock
-
-_TIME = (
-    "time",
-    "timestamp",
-    "time stamp",
-    "datetime",
-    "date time",
-    "date/time",
-    "timestring",
-    "时间",
-    "date",
-)
-_DATE = ("date", "datum", "日期")
-_TAGGED = {
-    "tag": ("tag", "tagname", "tag name", "varname", "variable", "signal", "point", "name", "测点", "标签"),
-    "value": ("value", "varvalue", "val", "wert", "值", "数值"),
-    "quality": ("quality", "质量"),
-    "unit": ("unit", "units", "单位"),
-}
-_GOOD = ("", "good", "ok", "192", "true", "valid")
+from controller.tables import reader
+from controller.tables.alignment import aligned, joined
+from controller.tables.layouts import Part, Request, read_part
+from controller.tables.reader import MissingColumnError, Progress, Table, choices, no_such
+from controller.tables.sources import Paths, Sources, named, some
+from controller.tables.timestamps import Calendar, DateOrderError, order_of
+from controller.tables.zones import Times
+from controller.units import spelling
 
 
 @dataclass
 class Timed:
-    table: Table  # for each key's header and unit, and each row's line; its cells are gone
+    table: Table  # for each key's header and unit, each row's line, and the notes; its cells are gone
     times: Times
     values: dict[str, Array]  # in the file's own units; NaN in a gap
 
 
 def read_timed(
-    path: Path,
-    wanted: Mapping[str, Names],
+    paths: Paths,
+    request: Request,
     required: Collection[str],
-    style: HistorySpec,
-    *,
-    unnamed: Sequence[str] = (),
     progress: Progress | None = None,
+    most_bytes: int | None = None,
 ) -> Timed:
-    """`style` names the time column and settles doubts. The other arguments are those of `read_table`."""
-    clock = {"time": (style.time, *_TIME) if style.time == "time" else style.time, "date": _DATE}
-    try:
-        table = read_table(
-            path, clock | dict(wanted), ["time", *required], unnamed=unnamed, progress=progress
+    parts, notes = _parts(paths, request, progress, most_bytes)
+    name, first = parts[0].table.path if len(parts) == 1 else Path(named(paths)), parts[0]
+    columns = {key: column for part in parts[::-1] for key, column in part.table.columns.items()}
+    unread = list(dict.fromkeys(header for part in parts for header in part.table.unread))
+    for key in [key for key in required if key not in columns] if columns or required else request.wanted:
+        raise MissingColumnError(f"{name}: {no_such(first.noun, choices(request.wanted[key])[0], unread)}")
+    for key in columns:
+        headed = {spelling(c.unit): c for part in parts if (c := part.table.columns.get(key)) and c.unit}
+        if len(headed) > 1:
+            fix = "in different files. Export them all in one unit."
+            raise InputError(f"{name}: {columns[key].header} is in {' and '.join(headed)} {fix}")
+        columns[key] = next(iter(headed.values()), columns[key])
+    notes += [f"{part.table.path}: {note}" for part in parts for note in part.table.notes]
+    table = replace(
+        first.table, path=name, columns=columns, unread=unread, notes=list(dict.fromkeys(notes))[:30]
+    )
+    if len(parts) == 1 and all(log.every_row for log in first.logs.values()):
+        times, _, lines, _ = next(iter(first.logs.values()))
+        table.lines = lines.tolist()
+        return Timed(table, times, {key: log.values for key, log in first.logs.items()})
+    return _together(table, parts, request)
+
+
+def _parts(
+    paths: Paths, request: Request, progress: Progress | None, most_bytes: int | None
+) -> tuple[list[Part], list[str]]:
+    style, sources = request.style, Sources(paths, most_bytes)
+    calendar = Calendar("history", style.date_order, style.timezone)
+    parts: list[Part] = []
+    strangers: dict[str, MissingColumnError] = {}
+    doubts: list[DateOrderError] = []
+    for source in sources:
+        try:
+            parts.append(read_part(source, request, calendar, progress))
+        except MissingColumnError as error:
+            strangers[source.path.name] = error
+        except DateOrderError as error:
+            doubts.append(error)
+        if sum(len(log.values) for part in parts for log in part.logs.values()) > reader.MAX_CELLS:
+            raise InputError(f"{source.path}: too much to hold with the files before it. Give fewer.")
+    if doubts:
+        order = calendar.order or order_of(
+            {date for doubt in doubts for date in doubt.dates}, len(doubts) > 1
         )
-        if table.columns.keys() - clock.keys():
-            return _wide(table, style)
-        fix = f"has none of the columns {', '.join(choices(names)[0] for names in list(wanted.values())[:9])}"
-        missing: InputError = InputError(f"{path}: {fix}. Name them so, or map them under history.columns.")
-    except MissingColumnError as error:
-        missing = error
-    tagged = clock | {"time": (style.time, *_TIME)} | _TAGGED
-    hints = [name for names in wanted.values() for name in choices(names)]
-    try:
-        table = read_table(path, tagged, ["time", "tag", "value"], hints=hints, progress=progress)
-    except MissingColumnError:
-        raise missing from None
-    return _tall(table, wanted, required, style)
+        if order is None:
+            raise doubts[0]
+        settled = replace(request, style=style.model_copy(update={"date_order": order}))
+        return _parts(paths, settled, progress, most_bytes)
+    if not parts:
+        raise next(iter(strangers.values()))
+    others = [*sources.passed_over, *strangers]
+    return parts, [f"left out, as they hold none of the signals: {some(others)}."] if others else []
 
 
-def _clock(table: Table, style: HistorySpec) -> tuple[Array, Array]:
-    return read_clock(table, table.columns.pop("time"), table.columns.pop("date", None), style.date_order)
-
-
-def _wide(table: Table, style: HistorySpec) -> Timed:
-    clock, offsets = _clock(table, style)
-    mark, dated = decimal_mark(table, table.columns.values(), style.decimal), ~np.isnan(clock)
-    values = {}
+def _together(table: Table, parts: list[Part], request: Request) -> Timed:
+    logs = {}
     for key, column in table.columns.items():
-        values[key] = numbers(table, column, mark)[dated]
-        column.blocks.clear()
-    if not dated.all():
-        table.lines = np.asarray(table.lines)[dated].tolist()
-    return Timed(table, place_in_time(clock[dated], offsets[dated], style.timezone), values)
-
-
-def _codes(column: Column) -> tuple[list[str], NDArray[np.int64]]:
-    """The distinct cells, and which of them each row has."""
-    seen: dict[str, int] = {}
-    codes = np.fromiter((seen.setdefault(cell.strip(), len(seen)) for cell in column.cells()), np.int64)
-    return list(seen), codes
-
-
-def _tall(table: Table, wanted: Mapping[str, Names], required: Collection[str], style: HistorySpec) -> Timed:
-    clock, offsets = _clock(table, style)
-    tags, codes = _codes(table.columns["tag"])
-    columns = find_columns(table.path, tags, wanted)
-    for key in [key for key in required if key not in columns] if columns or required else wanted:
-        name = choices(wanted[key])[0]
-        fix = likely(name, tags[:1000]).replace("Use one of", "Its tags are")
-        raise InputError(f"{table.path}: no tag {name!r}. {fix}")
-    given = table.columns["value"]
-    readings = numbers(table, given, decimal_mark(table, [given], style.decimal))
-    if "quality" in table.columns:
-        words, qualities = _codes(table.columns["quality"])
-        good = np.array([plain(word) in _GOOD or plain(word).startswith("good") for word in words])
-        if not good.any():
-            fix = f"no row is marked good; the first says {words[0][:20]!r}. Remove or rename the column."
-            raise table.error(0, table.columns["quality"], fix)
-        readings[~good[qualities]] = np.nan
-
-    rows = {key: np.flatnonzero((codes == c.position) & ~np.isnan(clock)) for key, c in columns.items()}
-    seconds = np.full(len(clock), np.nan)
-    for key, own in rows.items():
-        times = place_in_time(clock[own], offsets[own], style.timezone)
-        seconds[own], offsets[own] = times.seconds, times.offsets
-        rows[key] = own[np.argsort(times.seconds, kind="stable")]
-        if "unit" in table.columns and len(own):
-            columns[key].unit = plain(table.columns["unit"].cell(own[0])).strip("-") or columns[key].unit
-
-    # Tags of one scan are stamped a moment apart.
-    steps = np.diff(seconds[max(rows.values(), key=len)])
-    together = min(0.1 * float(np.median(steps)), 5.0) if len(steps) else 0.0
-    used = np.concatenate(list(rows.values()))
-    used = used[np.argsort(seconds[used], kind="stable")]
-    firsts = used[np.diff(seconds[used], prepend=-np.inf) > together]
-    if len(firsts) * len(rows) > MAX_CELLS:
-        raise InputError(f"{table.path}: too many different times. Export all tags at one interval.")
-    values = {key: _aligned(seconds[firsts], seconds[own], readings[own]) for key, own in rows.items()}
-    shown = replace(table, lines=np.asarray(table.lines)[firsts].tolist(), columns=columns)
-    return Timed(shown, Times(clock[firsts], offsets[firsts], seconds[firsts]), values)
-
-
-def _aligned(grid: Array, times: Array, readings: Array) -> Array:
-    places = np.searchsorted(grid, times, side="right") - 1
-    if len(times) < len(grid) / 2:  # logged on change, so each value stands until the next
-        latest = np.searchsorted(places, np.arange(len(grid)), side="right")
-        return np.append(np.nan, readings)[latest]
-    values = np.full(len(grid), np.nan)
-    values[places] = readings
-    return values
+        log, clashes = joined([part.logs.pop(key) for part in parts if key in part.logs])
+        if len(log.values):
+            logs[key] = log
+        if clashes:
+            said = f"has two different values at {clashes} of its times. The later in the files is used."
+            table.notes.append(f"{table.path}: {column.header} {said}")
+    if not logs:
+        raise InputError(f"{table.path}: has no values. Check the export.")
+    if len({bool(np.isnan(log.times.offsets[end])) for log in logs.values() for end in (0, -1)}) > 1:
+        raise InputError(f"{table.path}: some times name their zone and some do not. Set history.timezone.")
+    rows = [part.rows for part in parts if part.rows]
+    found = aligned(logs, joined(rows)[0] if rows else None, request.style.hold)
+    table.lines = found.lines.tolist()
+    table.notes += [f"{table.path}: {note}" for note in found.notes]
+    return Timed(table, found.times, found.values)

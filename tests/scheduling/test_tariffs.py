@@ -9,7 +9,7 @@ import pytest
 from controller.errors import InputError
 from controller.scheduling.series import Series
 from controller.station.timetable import Timetable
-from controller.tables.forecasts import read_prices
+from controller.tables.prices import read_prices
 from tests.support.files import example, reference_file, station_of
 
 

@@ -11,7 +11,8 @@ import pytest
 
 from controller.errors import InputError
 from controller.station.schema.history import HistorySpec
-from controller.tables import reader, sheets
+from controller.tables import reader, sources
+from controller.tables.layouts import Request
 from controller.tables.scada import read_signals
 from controller.tables.timed import read_timed
 from tests.support.files import offline_m, reference_file, station_of
@@ -217,7 +218,7 @@ def test_tags_are_aligned_and_those_logged_on_change_are_held(read):
     table += [["V1.speed", f"2025-01-01 00:0{at}:00", speed, "Good"] for at, speed in ((1, 0.8), (4, 0))]
     found = read(text([["tag", "time", "value", "quality"], *table])).values
     assert found["flow"] == pytest.approx([0, 1, math.nan, 3, 4, 5], nan_ok=True)
-    assert found["suction_level"] == pytest.approx([0, 1, 2, math.nan, 4, 5], nan_ok=True)
+    assert found["suction_level"] == pytest.approx([0, 1, 2, 2, 4, 5], nan_ok=True)
     assert found["V1.speed"] == pytest.approx([math.nan, 0.8, 0.8, 0.8, 0, 0], nan_ok=True)
 
 
@@ -233,29 +234,17 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(reader, "MAX_CELLS", 11)
     with pytest.raises(InputError, match="too much to hold"):
         read(FORMS["plain"])
-    monkeypatch.setattr(sheets, "MAX_BYTES", 100)
+    monkeypatch.setattr(sources, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         read(FORMS["plain"])
-
-
-@pytest.mark.parametrize(
-    ("name", "zone", "first", "price"),
-    [
-        ("finland-2024.csv", None, datetime(2024, 1, 1, tzinfo=UTC), 3.529),
-        ("belgium-2023.csv", "Europe/Brussels", datetime(2022, 12, 31, 23, tzinfo=UTC), -0.00439),
-    ],
-)
-def test_published_price_files(name, zone, first, price):
-    path, style = reference_file(f"data/tariffs/{name}"), HistorySpec(timezone=zone)
-    found = read_timed(path, {"price": "price"}, ["price"], style, unnamed=("time", "price"))
-    assert (found.times[0], found.values["price"][0]) == (first, pytest.approx(price))
-    assert set(np.diff(found.times.seconds[~np.isnan(found.values["price"])])) == {3600}
 
 
 def test_two_savings_of_one_real_record_agree():
     wanted = {"flow": "Pump flow 1.4", "speed": "Pump frequency 2.2"}
     book, saved = (
-        read_timed(reference_file(f"data/blominmaki/{name}"), wanted, wanted, HistorySpec(time="Time stamp"))
+        read_timed(
+            reference_file(f"data/blominmaki/{name}"), Request(wanted, HistorySpec(time="Time stamp")), wanted
+        )
         for name in ("history.xlsx", "history-day-first.csv")
     )
     count = len(saved.times)

@@ -7,7 +7,9 @@ from controller.errors import PumpwrightError
 from controller.scheduling.series import NO_SERIES, Series
 from controller.station.load import Station
 from controller.store.price_file import PriceFile, prices_of_message
-from controller.tables.forecasts import beside_station, read_loads, read_prices
+from controller.tables.forecasts import beside_station, read_loads
+from controller.tables.prices import read_prices
+from controller.tables.sources import tables_in
 
 _LARGEST_FILE = 4 * 2**20  # some years of quarter-hours; the daemon's memory is small
 
@@ -15,24 +17,28 @@ _LARGEST_FILE = 4 * 2**20  # some years of quarter-hours; the daemon's memory is
 class WatchedTable:
     """One that cannot be read leaves what was read before in force."""
 
-    def __init__(self, station: Station, name: str, read: Callable[[Station, Path], Series]) -> None:
+    def __init__(
+        self, station: Station, name: str, read: Callable[[Station, Path, list[str], int], Series]
+    ) -> None:
         self._station, self._path, self._read = station, beside_station(station, name), read
         self._stamp: object = None
+        self._assumed: list[str] = []
         self.series, self.trouble = NO_SERIES, ""
 
     def refresh(self, notes: list[str]) -> bool:
         try:
-            found = self._path.stat()
-            stamp, size = (found.st_mtime_ns, found.st_size, found.st_ino), found.st_size
+            files = tables_in(self._path)[0] if self._path.is_dir() else [self._path]
+            stamp = [(found.st_mtime_ns, found.st_size, found.st_ino) for found in map(Path.stat, files)]
         except OSError:
-            stamp, size = (0, 0, 0), 0
+            stamp = []
         if stamp == self._stamp:
             return False
         self._stamp = stamp
         try:
-            if size > _LARGEST_FILE:
-                raise PumpwrightError(f"{self._path}: larger than 4 MB. Leave out the older rows.")
-            self.series, self.trouble = self._read(self._station, self._path), ""
+            assumed: list[str] = []
+            self.series, self.trouble = self._read(self._station, self._path, assumed, _LARGEST_FILE), ""
+            notes += [note for note in assumed if note not in self._assumed]  # not again with each download
+            self._assumed = assumed
         except PumpwrightError as error:
             self.trouble = str(error)
             notes.append(f"A table for the schedule cannot be used. {error}")
@@ -42,7 +48,7 @@ class WatchedTable:
 class Sources:
     def __init__(self, station: Station, state_dir: Path | None) -> None:
         tariff, schedule = station.spec.tariff, station.spec.schedule
-        self._scale = (tariff and tariff.scale) or 1.0
+        self._scale, self._currency = (tariff.scale, tariff.currency) if tariff else (None, None)
         self._table = WatchedTable(station, tariff.file, read_prices) if tariff and tariff.file else None
         name = schedule and schedule.forecast
         self._forecast = WatchedTable(station, name, read_loads) if name else None
@@ -73,7 +79,9 @@ class Sources:
         before = self._heard
         for message in messages:
             try:
-                self._heard = self._heard.overlaid(prices_of_message(message, self._scale, time))
+                self._heard = self._heard.overlaid(
+                    prices_of_message(message, self._scale, time, self._currency)
+                )
             except PumpwrightError as error:
                 notes.append(f"A message of prices was refused: {error}")
         if self._heard is not before and self._kept:

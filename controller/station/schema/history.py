@@ -3,9 +3,9 @@
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from controller.station.schema.values import Number, Section
+from controller.station.schema.values import Duration, Number, Section, as_list
 
 
 class ColumnSpec(Section):
@@ -25,11 +25,18 @@ def _zone(name: str) -> str:
 
 
 Zone = Annotated[str, AfterValidator(_zone)]
+DateOrder = Literal["day-first", "month-first"]
+DecimalMark = Literal["point", "comma"]
 
 
 class HistorySpec(Section):
     time: str = "time"
     columns: dict[str, ColumnEntry] = {}
-    date_order: Literal["day-first", "month-first"] | None = None
-    decimal: Literal["point", "comma"] | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
     timezone: Zone | None = None
+    tag: str | None = None
+    value: str | None = None
+    quality: str | None = None
+    good_quality: Annotated[list[str], BeforeValidator(as_list), Field(max_length=64)] = []
+    hold: Duration | None = None

@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.schema.history import Zone
+from controller.station.schema.history import DateOrder, DecimalMark, Zone
 from controller.station.schema.telemetry import Line
 from controller.station.schema.values import Duration, NotNegative, Number, Positive, Section, Whole
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WHOLE_DAY = (0, 1440)
+_FILE_KEYS = {"time_column", "price_column", "time_marks", "rows", "file_timezone", "date_order", "decimal"}
 
 
 def _hours(value: Any) -> tuple[int, int]:
@@ -46,6 +47,13 @@ class TariffSpec(Section):
     file: Line | None = None
     topic: Annotated[Line, AfterValidator(_topic)] | None = None
     scale: Positive | None = None
+    time_column: Line | None = None
+    price_column: Line | None = None
+    time_marks: Literal["start", "end"] | None = None
+    rows: Annotated[dict[str, str], Field(max_length=16)] = {}
+    file_timezone: Zone | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
 
     @property
     def day_ahead(self) -> bool:
@@ -59,6 +67,8 @@ class TariffSpec(Section):
             raise ValueError("needs a price for the hours outside any period, or a file or a topic. Add one.")
         if self.scale and not self.day_ahead:
             raise ValueError("scale applies to the prices of a file or a topic only. Remove it.")
+        if not self.file and (stray := sorted(self.model_fields_set & _FILE_KEYS)):
+            raise ValueError(f"{stray[0]} applies to a file of prices only. Add file, or remove it.")
         return self
 
 

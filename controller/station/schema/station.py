@@ -23,6 +23,7 @@ from controller.station.schema.values import (
     Range,
     Section,
     Whole,
+    as_list,
     duration,
     number,
     one_of,
@@ -208,14 +209,10 @@ def _duration_or_never(value: Any) -> float:
     return math.inf if value == "never" else duration(value)
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
 class SwitchLevelsSpec(Section):
     stop: Number | None = None
     start: Number | None = None
-    lag: Annotated[list[Number], BeforeValidator(_as_list), Field(max_length=MAX_PUMPS)] = []
+    lag: Annotated[list[Number], BeforeValidator(as_list), Field(max_length=MAX_PUMPS)] = []
     override: Number | None = None
 
 

@@ -60,6 +60,10 @@ def duration(value: Any) -> float:
     return float(parts[1]) * _SECONDS[parts[2]]
 
 
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError(f"{pair[0]:g} is not below {pair[1]:g}. Write the lower value first.")
