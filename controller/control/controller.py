@@ -149,7 +149,7 @@ class Controller:
         if not in_charge:
             advised = self._steering.stand_by(duty, seen, pumps, ordered_out, now, passed)
             overpressure = self._protection.pumps(duty, seen, (), short=False, spare=False)
-            return together(advised if permits.start else Findings(), Findings(overpressure))
+            return together(Findings() if sensed.stopping_for else advised, Findings(overpressure))
         steered = self._steering.steer(duty, seen, pumps, ordered_out, permits, now, passed)
         held = [pump for pump in seen.settings if duty.consumers and self._run_log.run_left(pump, now)]
         ours, short = set(self._lineup.in_phase("steady")) - set(held), falls_short(duty, seen)

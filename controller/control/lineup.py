@@ -131,6 +131,8 @@ class Lineup:
                 call.start_time = call.start_time if self._supply_suspect(now) else now - call.since
                 call.fault = None
                 call.enter("joining", now)
+            elif not seen.running and (seen.inhibited or self._run_log.logs[pump].stopped == now):
+                self.stop(pump, now)  # an interlock or the supply has ended the start
             elif late:
                 self.stop(pump, now)
                 if not self._supply_suspect(now):

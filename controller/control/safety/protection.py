@@ -62,11 +62,16 @@ class Protection:
     ) -> dict[str, str]:
         """`ours` run steadily and could be stopped. `spare`: a pump that is out of auto might be put back."""
         found = {}
-        if seen.settings and seen.head + seen.suction_level > self._works.limits.max_discharge_head:
-            found["overpressure"] = ""  # this one holds for an estimated head too
+        measured = seen.metered or seen.gauged
+        if (
+            measured
+            and seen.settings
+            and seen.head + seen.suction_level > self._works.limits.max_discharge_head
+        ):
+            found["overpressure"] = ""  # also for a head that is estimated from the flow
         for pump in (pump for pump in ours if pump in seen.points and pump not in seen.weak):
             name = self._works.pumps[pump].name
-            if (seen.metered or seen.gauged) and (problem := _outside_limits(pump, duty, seen, short)):
+            if measured and (problem := _outside_limits(pump, duty, seen, short)):
                 found[f"outside_limits:{name}"] = problem
             if spare and seen.points[pump].band_distance > BEYOND_BAND:
                 found[f"out_of_band:{name}"] = ""

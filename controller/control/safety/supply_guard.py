@@ -5,7 +5,7 @@ the staging rules leave it no way to act.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.control.lineup import Lineup
@@ -16,11 +16,12 @@ from controller.control.snapshot import PumpState
 from controller.hydraulics.waterworks import Waterworks
 
 # Shares of the head that is owed.
-_SAGGING, _HELD, _LOW = 0.01, 0.025, 0.06
+_SAGGING, _HELD, _LOW = 0.01, 0.04, 0.06
 _RECOVERS_WITHIN = 10.0
 # Shares of the flow that is owed.
 _SHORT, _FAR_SHORT = 0.99, 0.9
 _TO_SPARE = 1.08
+_SUDDEN_LOSS_LASTS = 4.0
 _HELPS = 0.03  # of its own usual flow, which a pump must add to be worth a start
 _WARNING_TIME = 60.0  # before a level reaches its limit, on top of the time that a start takes
 _DEMAND_MEMORY = 600.0
@@ -46,6 +47,7 @@ class SupplyGuard:
     def __init__(self, works: Waterworks, settings: Settings, lineup: Lineup, run_log: RunLog) -> None:
         self._works, self._settings, self._lineup, self._run_log = works, settings, lineup, run_log
         self._short_for = self._over_for = 0.0
+        self._held_back = False
         self._served, self._served_at = 0.0, -math.inf
 
     def review(
@@ -61,6 +63,7 @@ class SupplyGuard:
         coming = [pump for pump in called if not self._lineup.overdue(pump, pumps[pump], now)]
         shortfall = self._shortfall(capacity, coming, now)
         self._short_for = self._short_for + elapsed if shortfall else 0.0
+        self._held_back &= shortfall is not None
         if shortfall is None or self._short_for < shortfall.lasts or shed is not None:
             return Verdict(shed=shed)
         idle = [
@@ -68,6 +71,9 @@ class SupplyGuard:
             for p in self._lineup.in_phase("off", "stopping")
             if not (p in ordered_out or pumps[p].inhibited)
         ]
+        resting = {pump: wait for pump in idle if (wait := self._wait(pump, now))}
+        if self._held_back and resting:  # it ends only with the shortfall or the rests, and not in a lull
+            return Verdict(shortfall, held_back=self._held_back_by(resting))
         helpful = [pump for pump in idle if self._helps(capacity, coming, pump, now)]
         waits = {pump: self._wait(pump, now) for pump in helpful if self.has_room(pump, pumps)}
         ready = [pump for pump, wait in waits.items() if not wait]
@@ -78,7 +84,12 @@ class SupplyGuard:
         soonest = None if ready else min(hopes, key=waits.__getitem__, default=None)
         if soonest is None or waits[soonest] - self._run_log.gap_left(now) <= shortfall.bearable_wait:
             return Verdict(shortfall, tuple(sound or ready))
-        return Verdict(shortfall, held_back=f"{calls[soonest].name} must rest another {waits[soonest]:.0f} s")
+        self._held_back = self._settings.has_local_control
+        return Verdict(shortfall, held_back=self._held_back_by({soonest: waits[soonest]}))
+
+    def _held_back_by(self, waits: Mapping[int, float]) -> str:
+        pump = min(waits, key=waits.__getitem__)
+        return f"{self._lineup.calls[pump].name} must rest another {waits[pump]:.0f} s"
 
     def _wait(self, pump: int, now: float) -> float:
         stopping = self._lineup.calls[pump].phase == "stopping"
@@ -122,6 +133,8 @@ class SupplyGuard:
 
     def _low_flow(self, capacity: Capacity, coming: list[int]) -> Shortfall | None:
         needed, seen, most = capacity.duty.least, capacity.seen, capacity.most(coming)
+        if most >= _FAR_SHORT * needed > most + seen.miss and seen.metered:
+            return Shortfall(needed, _SUDDEN_LOSS_LASTS, "the flow has fallen away", math.inf)
         if most >= _SHORT * needed:
             return None
         # A small shortfall may be the curves' error, so it waits until the meter has had time to show it.
@@ -141,8 +154,13 @@ class SupplyGuard:
             return Shortfall(duty.least, 0.0, duty.cause, bearable)
         if (left < warning or duty.drift > 1) and capacity.most(coming) < load:
             every = self._lineup.in_phase("off", "starting", "joining", "steady", "leaving")
-            if left < warning or capacity.most(every) < load:
-                return Shortfall(stored.load_now, 0.0, "the level is running away", bearable)
+            if left < warning or 1.05 * capacity.most(every) < load:
+                return Shortfall(
+                    stored.load_now,
+                    0.0 if left < warning else 2 * _PATIENCE,
+                    "the level is running away",
+                    bearable,
+                )
         return None
 
     def _helps(self, capacity: Capacity, coming: list[int], pump: int, now: float) -> bool:

@@ -110,12 +110,14 @@ class Delivery:
         cleared = [
             p for p in evidence.pumps if self.pumps.shares[p] < 0.8 and slopes[self._count + p] * miss > 0
         ]
-        blocked = [p for p in evidence.likely or evidence.pumps if slopes[self._count + p] * miss < 0]
+        blocked = [p for p in evidence.pumps if slopes[self._count + p] * miss < 0]
+        blocked = [pump for pump in blocked if pump in evidence.likely] or blocked
         for suspects in (cleared, blocked):
             if miss**2 > _SURPRISE**2 * (slopes @ covariance @ slopes + variance):
                 places = [self._count + pump for pump in suspects]
                 covariance[places, places] += 0.5**2
         direction = covariance @ slopes
+        variance = max(variance, (miss / _SURPRISE) ** 2 - float(slopes @ direction))  # or else to chance
         spread = float(slopes @ direction) + variance
         # Flow is far from straight in head near shut-off, so the step's length is searched for.
         step = miss / spread * direction

@@ -45,6 +45,7 @@ class Measured(NamedTuple):
     gauged: bool  # the head is measured
     curve: SystemCurve  # what the main asks for now
     bias: float  # the flow by which the meter exceeds what `pumps` and `curve` give
+    miss: float  # and by which it does so beyond that bias and any lag, just now
     lag: float  # the longest that the meter may take to show a change
     settings: Mapping[int, Setting]  # of the running pumps; speeds are the commands that would give them
     points: Mapping[int, PumpPoint]

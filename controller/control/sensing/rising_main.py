@@ -29,6 +29,7 @@ class FlowLag:
         self.slack = 0.0  # the part of the expected flow that the meter may not show yet
         self._late = math.nan
         self._behind = self._weight = 0.0
+        self._spoilt = False
 
     def note(self, expected: float, measured: float, changing: bool, elapsed: float) -> None:
         """While a pump is `changing`, its valve or its starter may be anywhere in its travel."""
@@ -40,10 +41,14 @@ class FlowLag:
             self._behind += (expected - measured) * self.slack * elapsed
             self._weight += self.slack * self.slack * elapsed
         elif self._weight:
-            if self._weight > self._move**2 * self.time:
+            if self._weight > self._move**2 * self.time and not self._spoilt:
                 shown = clamped(self._behind / self._weight, 0.0, 1.5) * self.time
                 self.time = min(0.4 * self.time + 0.6 * (1.2 * shown + self._least), _LONGEST_LAG)
-            self._behind = self._weight = 0.0
+            self._behind, self._weight, self._spoilt = 0.0, 0.0, False
+
+    def distrust(self, learned: float) -> None:
+        """A meter that fell behind because a pump gave less tells nothing of the lag."""
+        self._spoilt |= abs(learned) > self._move
 
     def unexplained(self, miss: float) -> float:
         """Of the meter's reading less the expected flow."""
@@ -60,6 +65,7 @@ class RisingMain:
         self.lag = FlowLag(settings, works.typical_flow)
         self.offset = math.nan  # of the true static head from the file's, or from the discharge level
         self.bias = self.flow = 0.0
+        self.miss = 0.0  # what the meter shows that the bias has not yet taken up
         self._believed = 0.0  # the flow by the curves, as it stood after the last cycle
         self._shift = 0.0  # what learning has added to it, which is no change of the real flow
         self._last: tuple[Mapping[int, Setting], TrackedPumps, float, float, float] | None = None
@@ -109,15 +115,21 @@ class RisingMain:
         self.lag.note(
             self._believed - self._shift, measured - self.bias + learned - self._shift, changing, elapsed
         )
+        self.lag.distrust(learned)
         if math.isnan(measured) or not settings:
-            self.bias = 0.0
+            self.bias = self.miss = 0.0
         else:
-            self.bias -= learned
+            # Learning takes over what the bias held, and may have seen more of the same error.
+            self.bias = (
+                0.0 if self.bias * learned > 0 and abs(learned) > abs(self.bias) else self.bias - learned
+            )
             miss = 0.0 if changing else self.lag.unexplained(measured - self._believed - self.bias)
+            before = self.bias
             haste = 3 if abs(miss) > 0.1 * self._pump_flow else 1
             self.bias += (
                 miss if first else min(-math.expm1(-haste * elapsed / self.response_time), 0.8) * miss
             )
+            self.miss = miss - (self.bias - before)
         # About half of the lag is the water's own, and half the meter's.
         waiting = clamped(self._believed + self.bias - measured, *sorted((0.0, self.lag.slack)))
         self.flow = self._believed if math.isnan(measured) else max(measured + waiting / 2, 0.0)

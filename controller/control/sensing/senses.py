@@ -211,6 +211,7 @@ class Senses:
             gauged=water.gauged,
             curve=self._main.curve(self._suction, self._discharge_level),
             bias=self._main.bias,
+            miss=self._main.miss,
             lag=self._main.lag.time,
             settings=raw.settings,
             points=points,

@@ -94,7 +94,7 @@ class Sleep:
 
     def _awake(self, duty: Duty, seen: Measured, running: list[int], now: float) -> Rest:
         size = self._size(running)
-        flow = seen.flow if seen.metered else seen.pumps.total(seen.settings, seen.head / _WORN)
+        flow = seen.flow_now if seen.metered else seen.pumps.total(seen.settings, seen.head / _WORN)
         if fixed := not all(self._works.pumps[pump].unit.speeds.on_drive for pump in running):
             charged = seen.head_soon > duty.head + self._boost(duty) or flow < 0.25 * size
             safe = self._has_vessel or flow < _LOW_FLOW_FIXED * size or seen.head_soon > 0.98 * duty.most_head
@@ -132,7 +132,7 @@ class Sleep:
         self._boosted = volume, now - self._since, seen.head_soon - self._head_then
         ramp_time = _BOOST / self._settings.ramp + 10.0
         rising = seen.head_soon - self._head_then > self._boost(duty) * (now - self._since) / _LONGEST_BOOST
-        charged = seen.head_soon > duty.head + 0.9 * self._boost(duty)
+        charged = seen.head_soon > duty.head + 0.75 * self._boost(duty)
         flat_out = all(
             self._lineup.calls[p].speed >= self._works.pumps[p].unit.speeds.highest for p in running
         )

@@ -20,6 +20,7 @@ _LEAD = 0.06  # how far a command may run ahead of a slow drive
 _PRESSING = 0.04  # how far it leans on a cap, so that the cap's end is seen
 _PROBE = 0.03  # one of the pumps in doubt runs this much slower, so that the meter can tell them apart
 _SAGGING = 0.96  # of the head that is owed: below this, no pump is slowed to make way for another
+_KEEPING_UP = 0.991
 _ARRIVED = 0.005
 
 
@@ -94,7 +95,8 @@ class SpeedControl:
         floor = max(shut * (0.99 if duty.consumers else 1.03), sharing.capacity.slowest(pump))
         if call.speed <= floor + _ARRIVED or pump in seen.weak:
             return True
-        step = min(step, _UNLOADING * elapsed) if duty.consumers else step
+        if duty.consumers:  # and only while the others keep up
+            step = min(step, _UNLOADING * elapsed) * (seen.head_soon > _KEEPING_UP * duty.head)
         call.speed = ramped(call.unit.speeds, call.speed, max(floor, call.unit.speeds.lowest), step)
         return False
 

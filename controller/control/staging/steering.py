@@ -230,10 +230,10 @@ class Steering:
 
     def _recall(self, pump: int, scene: Scene) -> None:
         duty = scene.sharing.duty
-        if not (scene.upset or duty.stored):
-            self._selection.fell_short(
-                self._lineup.in_phase("steady"), min(duty.stage_flow, self._reviewed_flow), scene.now
-            )
+        rest, capacity = self._lineup.in_phase("steady"), scene.sharing.capacity
+        near_limit = all(self._lineup.calls[p].speed > 0.96 * capacity.fastest(p).speed for p in rest)
+        if near_limit and not (scene.upset or duty.stored):
+            self._selection.fell_short(rest, min(duty.stage_flow, self._reviewed_flow), scene.now)
         self._lineup.calls[pump].enter("joining", scene.now)
         self._changeover, self._outlook = None, None
 
