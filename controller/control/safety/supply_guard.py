@@ -22,6 +22,7 @@ _RECOVERS_WITHIN = 10.0
 _SHORT, _FAR_SHORT = 0.99, 0.9
 _TO_SPARE = 1.08
 _SUDDEN_LOSS_LASTS = 4.0
+_MISSED_WITHIN = 60.0
 _HELPS = 0.03  # of its own usual flow, which a pump must add to be worth a start
 _WARNING_TIME = 60.0  # before a level reaches its limit, on top of the time that a start takes
 _DEMAND_MEMORY = 600.0
@@ -80,7 +81,11 @@ class SupplyGuard:
         calls = self._lineup.calls
         sound = [pump for pump in ready if not calls[pump].fault and pump not in capacity.seen.weak]
         # Local control has nothing better to offer than a pump that does not start, or does not deliver.
-        hopes = [p for p in waits if calls[p].fault != "failed_to_start" and p not in capacity.seen.weak]
+        hopes = [
+            p
+            for p in waits
+            if calls[p].fault != "failed_to_start" and (p not in capacity.seen.weak or self._missed(p, now))
+        ]
         soonest = None if ready else min(hopes, key=waits.__getitem__, default=None)
         if soonest is None or waits[soonest] - self._run_log.gap_left(now) <= shortfall.bearable_wait:
             return Verdict(shortfall, tuple(sound or ready))
@@ -90,6 +95,10 @@ class SupplyGuard:
     def _held_back_by(self, waits: Mapping[int, float]) -> str:
         pump = min(waits, key=waits.__getitem__)
         return f"{self._lineup.calls[pump].name} must rest another {waits[pump]:.0f} s"
+
+    def _missed(self, pump: int, now: float) -> bool:
+        """Whether the shortfall came with its stop, so that it may not have been weak at all."""
+        return abs(now - self._short_for - self._run_log.logs[pump].stopped) < _MISSED_WITHIN
 
     def _wait(self, pump: int, now: float) -> float:
         stopping = self._lineup.calls[pump].phase == "stopping"
@@ -171,7 +180,7 @@ class SupplyGuard:
             return True  # whatever the curves say
         if seen.gauged and seen.head_soon > 0.98 * capacity.duty.most_head:
             return False
-        rested = now - self._run_log.logs[pump].stopped > _WEAK_RETRIED_AFTER
+        rested = now - self._run_log.logs[pump].stopped > _WEAK_RETRIED_AFTER or self._missed(pump, now)
         gain = capacity.delivered(more) - capacity.delivered(coming)
         return gain > _HELPS * self._works.pumps[pump].unit.typical_flow or (pump in seen.weak and rested)
 
@@ -220,6 +229,9 @@ def _lacking_head(capacity: Capacity) -> float:
 
 
 def _idles(capacity: Capacity, pump: int) -> bool:
-    """Whether it has been found to deliver next to nothing, even flat out."""
+    """Whether it has been found to deliver next to nothing, and the water shows no sign of missing it."""
     seen, fastest = capacity.seen, capacity.fastest(pump)
-    return pump in seen.weak and seen.pumps.flow(pump, fastest, seen.head) < 0.1 * fastest.unit.typical_flow
+    size = fastest.unit.typical_flow
+    if pump not in seen.weak or seen.head_soon < 0.97 * seen.head or seen.miss < -0.05 * size:
+        return False
+    return seen.pumps.flow(pump, fastest, seen.head) < 0.1 * size

@@ -51,7 +51,8 @@ class Delivery:
         self._judged = [-math.inf] * self._count
         self._aged = math.nan
         self.in_doubt: frozenset[int] = frozenset()
-        self.weak: frozenset[int] = frozenset()
+        self._weak: set[int] = set()
+        self._named: set[int] = set()
         self.conditions: dict[str, str] = {}
 
     def _spread(self, common: float, head: float, share: float) -> Array:
@@ -147,17 +148,25 @@ class Delivery:
         return bool(self._covariance[self._count + pump, self._count + pump] > _KNOWN_WITHIN**2)
 
     def _conclude(self) -> None:
-        names = self._works.names
-        low = [pump for pump in range(self._count) if self._given[pump] < _WEAK and pump not in self.in_doubt]
-        self.weak = frozenset([pump for pump in low if self._given[pump] < 0.7 * max(self._given)])
+        names, given = self._works.names, self._given
+        low = [pump for pump in range(self._count) if given[pump] < _WEAK and pump not in self.in_doubt]
+        self._named = {
+            p
+            for p in low
+            if self._witnesses[p] >= _WITNESSES and (given[p] < _WEAK / 2 or not self._unsure(p))
+        }
+        self._weak = {pump for pump in low if given[pump] < 0.7 * max(given)}
         self.conditions = {
-            f"low_delivery:{names[pump]}": f"about {round(100 * self._given[pump], -1):.0f} % of its due"
-            for pump in low
-            if self._witnesses[pump] >= _WITNESSES and not self._unsure(pump)
+            f"low_delivery:{names[pump]}": f"about {round(100 * given[pump], -1):.0f} % of its due"
+            for pump in sorted(self._named)
         }
         if self.in_doubt:
             group = " or ".join(names[pump] for pump in sorted(self.in_doubt))
             self.conditions[f"low_delivery:{group}"] = "the one flow meter cannot tell which"
+
+    def weak(self, running: Iterable[int]) -> frozenset[int]:
+        """One that has stopped before it could be named takes its next turn, and is tested again."""
+        return frozenset(self._weak and self._weak & {*self._named, *running})
 
     def pardon(self, pumps: Iterable[int], now: float) -> None:
         """These have been attended to. So may any be that has long stood still."""

@@ -17,6 +17,7 @@ _WINDOW = 8.0
 _METER_ERROR = 0.02  # of a pump's flow
 _STEADY_SPEED, _STEADY_HEAD = 0.04, 0.06
 _FAR_RUN_OUT = 0.15  # beyond this, a curve's continuation is no guide
+_MISSING = 0.2  # of a pump's flow
 _ODD_POWER = 0.07
 
 
@@ -94,6 +95,7 @@ class Meters:
         self._works = works
         self._late: dict[int, float] = {}  # each pump's flow by the file, as a damped meter might show it
         self._usual_power: dict[int, float] = {}  # measured over expected
+        self._short_before = False
         self._newest: tuple[int, ...] = ()  # pumps that the station's meter has not yet been read with
 
     def evidence(self, spell: Spell, pumps: TrackedPumps, lag: float, slack: float) -> list[Evidence]:
@@ -117,12 +119,19 @@ class Meters:
             noise = math.hypot(_METER_ERROR * self._works.typical_flow * len(settings), slack)
             settled = abs(slack) < 0.05 * self._works.typical_flow
             self._newest = joined or self._newest
-            likely = tuple(odd) or tuple(pump for pump in self._newest if pump in unmetered) or unmetered
+            newest = tuple(pump for pump in self._newest if pump in unmetered)
+            others = tuple(pump for pump in unmetered if pump not in newest)
+            likely = tuple(odd) or (others if self._short_before else newest) or unmetered
             found.append(
                 Evidence(partial(_flow_of, settings, head), spell.flow, noise, tuple(settings), likely)
             )
             self._newest = () if settled else self._newest
         return found
+
+    def watch(self, settings: Mapping[int, Setting], missing: float) -> None:
+        """Each cycle. A pump that joins is not to blame for flow that was `missing` before it came."""
+        if settings.keys() == self._late.keys() and not self._newest:
+            self._short_before = missing > _MISSING * self._works.typical_flow
 
     def _waiting(self, spell: Spell, pumps: TrackedPumps, lag: float, slack: float) -> dict[int, float]:
         """By pump: the change of its flow that its own meter may not show yet."""

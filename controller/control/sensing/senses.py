@@ -138,6 +138,9 @@ class Senses:
         known = water.gauged or (self._by_system_curve and not self._consumers)
         head, flow = water.head if known else math.nan, water.flow if water.metered else math.nan
         spell = self._spells.note(raw.settings, pumps, head, flow, elapsed)
+        if water.metered and known and not any(pump.changing and pump.running for pump in pumps):
+            due = self._delivery.pumps.total(raw.settings, head)
+            self._meters.watch(raw.settings, -self._main.lag.unexplained(flow - due))
         self._impossible &= bool(raw.settings) and water.metered
         if spell is None:
             return
@@ -217,7 +220,7 @@ class Senses:
             points=points,
             pumps=delivery.pumps,
             reach=self._drives.reach,
-            weak=delivery.weak,
+            weak=delivery.weak(raw.settings),
             in_doubt=delivery.in_doubt,
             clogged=self._clogging.losses,
             supply=supply,

@@ -16,6 +16,7 @@ Ground = Literal["service", "too_few", "duty", "surplus", "band", "saving", "rot
 _FLOW_TOLERANCE, _SURPLUS = 0.01, 0.03
 # Flow to spare before a pump is given up: the duty must not call it back at the next ripple.
 _HEADROOM = {True: 0.13, False: 0.02}  # by whether a ripple would be felt
+_FIXED_SHARE = 0.55
 _GROWTH_FOR = 1800.0
 
 
@@ -103,6 +104,9 @@ def _better(it: Comparison) -> bool:
     if duty.objective == "power" and flow > max(it.present.flow, duty.stage_flow) * (1 + _SURPLUS):
         return False
     if duty.objective == "power" and flow < duty.stage_flow * (1 - _SURPLUS):
+        return False
+    # A demand that goes on falling would soon leave the last drive nothing to turn down.
+    if duty.consumers and duty.growth < 0 and _FIXED_SHARE * flow < it.other.fixed < 0.99 * flow:
         return False
     hurried = (
         duty.stored

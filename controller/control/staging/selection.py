@@ -134,7 +134,7 @@ class Selection:
         if not (plan.points or isinstance(pumps, Plan)):
             return sharing.option(pumps)._replace(flow=0.0, most=0.0)  # they cannot work at this head
         flow = plan.flow + plans.given(sharing.seen.head) + sharing.seen.bias
-        return Option(plan, flow, flow, plan.power * (1 + plan.band_distance), plan.power)
+        return Option(plan, flow, flow, 0.0, plan.power * (1 + plan.band_distance), plan.power)
 
     def _neighbours(self, scene: Scene, running: list[int]) -> Iterator[list[int]]:
         """Sets that the optimiser cannot offer: with a pump off its curves, or away from the duty's head."""

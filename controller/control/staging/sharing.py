@@ -16,7 +16,7 @@ Pattern = Mapping[int, Setting]
 _BLADE_TRAVEL = 0.1  # the shift that takes a fixed-speed pump's blades from one end to the other
 # Running outside the band wears a pump, and is weighed as this share of its power for each share outside.
 _OUT_OF_BAND, _OUT_OF_RANGE = 0.5, 1.0
-_WORTH_FOLLOWING, _IN_SPELLS = 1.045, 1.012  # of the least energy for a cubic metre
+_WORTH_FOLLOWING, _IN_SPELLS = 1.028, 1.01  # of the least energy for a cubic metre
 
 
 class Option(NamedTuple):
@@ -25,6 +25,7 @@ class Option(NamedTuple):
     plan: Plan
     flow: float  # with that of the pumps which no command moves
     most: float
+    fixed: float  # the part of its flow that no drive can turn down
     cost: float  # its power, with what it is worth to stay in band
     power: float
 
@@ -148,7 +149,8 @@ class Sharing:
         if abs(flow - duty.stage_flow) > 0.01 * duty.stage_flow and not duty.stored:
             status = "surplus" if flow > duty.stage_flow else "unreachable"
         plan = Plan(status, head, points, Bound("power", 0.0, 1.0))
-        return Option(plan, flow, self.capacity.most(settings), cost + others, plan.power + others)
+        fixed = sum([p.flow for pump, p in points.items() if not settings[pump].unit.speeds.on_drive])
+        return Option(plan, flow, self.capacity.most(settings), fixed, cost + others, plan.power + others)
 
 
 def pattern_of(plan: Plan, sharing: Sharing) -> dict[int, Setting]:

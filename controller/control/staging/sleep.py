@@ -16,9 +16,9 @@ from controller.control.settings import Settings
 from controller.hydraulics.waterworks import Waterworks
 
 _BOOST, _WAKE = 0.1, 0.07  # of the head
-_LOW_FLOW, _LOW_FLOW_FIXED = 0.12, 0.35  # of the running pumps' usual flow
+_LOW_FLOW, _LOW_FLOW_FIXED = 0.17, 0.35  # of the running pumps' usual flow
 _WORN = 0.88  # with no meter, the pumps may have only this share of their head, and give that much less
-_SHORTEST_SLEEP, _WATCH_TIME = 20.0, 5.0
+_SHORTEST_SLEEP, _WATCH_TIME = 24.0, 5.0
 _LONGEST_BOOST = 120.0
 _FIRST_RETRY, _LONGEST_RETRY = 60.0, 900.0
 
@@ -86,7 +86,7 @@ class Sleep:
 
     def _fail(self, now: float) -> Rest:
         self._failed_flow, self._failed_at = self._flow_then, now
-        self._retry = min(2 * self._retry, _LONGEST_RETRY)
+        self._retry = min(2 * self._retry, _FIRST_RETRY if self._has_vessel else _LONGEST_RETRY)
         return "awake"
 
     def _size(self, running: list[int]) -> float:
@@ -102,10 +102,16 @@ class Sleep:
         else:
             low = flow < _LOW_FLOW * size and seen.head_soon > 0.97 * duty.head
         self._low_since = min(self._low_since, now) if low else math.inf
-        lasted = now - self._low_since >= (0.0 if fixed and self._has_vessel else self._settings.sleep.after)
+        # After a good sleep it is likely still night.
+        wait = (
+            min(self._settings.sleep.after, 0.0 if fixed else _WATCH_TIME)
+            if self._has_vessel
+            else self._settings.sleep.after
+        )
+        lasted = now - self._low_since >= wait
         fallen = seen.flow < (0.7 if seen.metered else 0.95) * self._failed_flow
         again = now - self._failed_at > (min(self._retry, _FIRST_RETRY / 2) if fallen else self._retry)
-        free = not any(self._run_log.run_left(pump, now) for pump in running)
+        free = all(self._run_log.run_left(pump, now) <= _WATCH_TIME * (not fixed) for pump in running)
         allowed = self._settings.sleep.after < math.inf and len(running) == len(seen.settings)
         if not (lasted and again and free and allowed) or self._works.limits.min_running:
             return "awake"
@@ -151,4 +157,5 @@ class Sleep:
         if fall > max(slowest * watch, 0.005 * duty.head) or seen.head_soon < 0.98 * duty.head:
             return self._fail(now)
         self._vessel = volume / max(rise + max(fall, 0.0) * seconds / watch, 0.01 * duty.head)
-        return "asleep" if now - self._since >= watch else "coasting"
+        free = not any(self._run_log.run_left(pump, now) for pump in running)
+        return "asleep" if now - self._since >= watch and free else "coasting"

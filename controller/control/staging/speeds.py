@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from controller.control.lineup import Call, Lineup
 from controller.control.safety.capacity import at_most
 from controller.control.sensing.filters import clamped
+from controller.control.sensing.tracked import TrackedPumps
 from controller.control.settings import Settings
 from controller.control.staging.duty_plans import DutyPlans
 from controller.control.staging.pressure_loop import PressureLoop
@@ -18,9 +19,11 @@ _NEW_FLOW, _NEW_HEAD, _PATTERN_LASTS = 0.04, 0.02, 60.0
 _UNLOADING = 0.01  # speed ratio per second: slow enough for the guard to see what the others can carry
 _LEAD = 0.06  # how far a command may run ahead of a slow drive
 _PRESSING = 0.04  # how far it leans on a cap, so that the cap's end is seen
-_PROBE = 0.03  # one of the pumps in doubt runs this much slower, so that the meter can tell them apart
+# The pumps in doubt take turns to run this much slower, so that the one meter can tell them apart.
+_PROBE, _PROBE_LASTS = 0.08, 120.0
 _SAGGING = 0.96  # of the head that is owed: below this, no pump is slowed to make way for another
 _KEEPING_UP = 0.991
+_TAKEOVER_HEAD = 1.04
 _ARRIVED = 0.005
 
 
@@ -42,6 +45,8 @@ class SpeedControl:
         self._patterned_at = (0.0, 0.0, -math.inf)  # flow, head and time
         self._low_flows = (0.0, 0.0)  # the least load to follow, and the flow to give below it
         self._before: Mapping[int, Setting] | None = None  # all that ran, as the last cycle left it
+        self._taking_over: Span | None = None  # the flow and head when a fixed pump began to leave
+        self._rising = False
         self.planless = False  # the optimiser found no way to run these pumps, and the target needs one
 
     def forget(self) -> None:
@@ -53,6 +58,7 @@ class SpeedControl:
         calls, seen = self._lineup.calls, sharing.seen
         step = self._settings.ramp * min(elapsed, 2 * self._settings.cycle)
         ours = self._lineup.in_phase("joining", "steady")
+        self._taking_over = self._taking_over if self._lineup.in_phase("leaving") else None
         before = self._before or self._as_called(sharing, ours)
         unloaded = [
             pump for pump in self._lineup.in_phase("leaving") if self._unload(sharing, pump, step, elapsed)
@@ -71,6 +77,7 @@ class SpeedControl:
             self._set(sharing, ours, before, others, step, may_rise, now, elapsed)
         else:
             self.forget()
+        self._rising = any(calls[p].speed > before[p].speed + 1e-4 for p in ours if p in before)
         self._before = {p: s for p, s in self._as_called(sharing, ours).items() if p not in unloaded}
         return unloaded
 
@@ -93,12 +100,27 @@ class SpeedControl:
             min(seen.pumps.heads[pump], 1.0)
         )
         floor = max(shut * (0.99 if duty.consumers else 1.03), sharing.capacity.slowest(pump))
-        if call.speed <= floor + _ARRIVED or pump in seen.weak:
+        if pump in seen.weak:  # by the file's curve, in case it was wrongly blamed
+            floor = max(
+                TrackedPumps.as_filed(sharing.capacity.works).opening_speed(pump, call.blade, seen.head),
+                sharing.capacity.slowest(pump),
+            )
+        if not call.unit.speeds.on_drive:
+            return not duty.consumers or self._ready_to_take_over(sharing)
+        if call.speed <= floor + _ARRIVED:
             return True
         if duty.consumers:  # and only while the others keep up
             step = min(step, _UNLOADING * elapsed) * (seen.head_soon > _KEEPING_UP * duty.head)
         call.speed = ramped(call.unit.speeds, call.speed, max(floor, call.unit.speeds.lowest), step)
         return False
+
+    def _ready_to_take_over(self, sharing: Sharing) -> bool:
+        """A fixed pump stops all at once, so the drives speed up first, as far as the pressure allows."""
+        seen = sharing.seen
+        if self._taking_over is None:
+            self._taking_over = seen.pumps.total(seen.settings, seen.head), max(seen.head, sharing.duty.head)
+            return False
+        return not self._rising or seen.head_soon > _TAKEOVER_HEAD * self._taking_over[1]
 
     def _set(
         self,
@@ -180,6 +202,10 @@ class SpeedControl:
             )
             head = duty.curve.head(flow)
             return pattern, sharing.shift_for(pattern, bounds, flow - tracked.total(others, head), head)
+        if self._taking_over:
+            self._loop.forget()
+            flow = self._taking_over[0] - tracked.total(sharing.capacity.besides, duty.head)
+            return pattern, sharing.shift_for(pattern, bounds, flow, duty.head)
         head, present = duty.head + duty.boost, self._as_called(sharing, list(pattern))
         present = {pump: present[pump] for pump in pattern}
         shut = (
@@ -229,8 +255,9 @@ class SpeedControl:
             least = sharing.low_flow(ours)[0]
             self._low_flows = sharing.thrifty_flows(ours) if swinging else (least, least)
         if doubted := [pump for pump in ours if pump in seen.in_doubt]:
-            slower = self._pattern[doubted[0]]
-            self._pattern = {**self._pattern, doubted[0]: slower._replace(speed=slower.speed - _PROBE)}
+            pump = doubted[int(now // _PROBE_LASTS) % len(doubted)]
+            slower = self._pattern[pump]._replace(speed=self._pattern[pump].speed - _PROBE)
+            self._pattern = {**self._pattern, pump: slower}
 
     def _best_pattern(self, sharing: Sharing, ours: list[int]) -> Pattern:
         duty, calls = sharing.duty, self._lineup.calls
