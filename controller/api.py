@@ -59,6 +59,22 @@ def plan(
         raise InputError(f"objective {objective!r} is not known. {likely(objective, _OBJECTIVES)}")
     if objective == "flow" and flow is not None:
         raise InputError("the flow objective finds the flow itself. Leave the flow out.")
+    level = station.spec.constants.suction_level if level is None else level
+    target, note = station.spec.control.target, None
+    if target and target.kind == "pressure" and head is None:
+        if isinstance(target.value, float) and station.works.system is None and discharge_level is None:
+            if level is None or level >= target.value:
+                raise InputError(
+                    "the pressure target needs a suction level below it. Give --level, or the head."
+                )
+            head, note = (
+                target.value - level,
+                "The head is the file's pressure target less the suction level.",
+            )
+        else:
+            note = "The head is on the system curve: the file's pressure target is not used."
+            if isinstance(target.value, float) and level is not None:
+                note += f" For that, give a head of {target.value - level:g}."
     request = _Request(station, suction_level(station, level), _service(station, on, off), time_limit)
     duty, at_head = _si("flow", flow, units.flow, least=0), _si("head", head, units.head, least=1e-6)
     curve = None
@@ -80,6 +96,8 @@ def plan(
     if pools is not None and pools > found.head:
         raise InputError("the lift between the pools cannot be more than the head. Check both.")
     record = plan_record(station, found)
+    if note:
+        record["note"] = note
     record["chain"] = chain_record(found.points, found.head, pools)
     if runner_up and objective == "power" and found.status == "optimal":
         second = request.planner(found.head).runner_up(found, duty or 0.0)
@@ -112,6 +130,7 @@ def predict(
             settings[place] = Setting(unit, speed, blades.get(name))
     at_head = _si("head", head, units.head)
     if at_head is None:
+        level = station.spec.constants.suction_level if level is None else level
         levels = _si("level", level, units.head), _si("discharge level", discharge_level, units.head)
         at_head = settled_head(list(settings.values()), _system_curve(station, *levels))
     points = {place: unit.point_at(speed, blade, at_head) for place, (unit, speed, blade) in settings.items()}

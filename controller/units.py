@@ -66,6 +66,10 @@ class Units:
         return VOLUME[self.volume_label.replace("³", "3")]
 
     @property
+    def volume_decimals(self) -> int:
+        return 0 if self.volume <= 1 else 1 if self.volume < 1e3 else 3
+
+    @property
     def gauge(self) -> float:
         """The head of water that one unit of pressure stands for."""
         return PRESSURE[self.pressure_name] / SPECIFIC_WEIGHT if self.pressure_name else self.head
@@ -82,7 +86,7 @@ class Units:
         return f"{head / self.head:.2f} {self.head_name}"
 
     def volume_figure(self, volume: float) -> str:
-        return f"{volume / self.volume:.{0 if self.volume <= 1 else 1 if self.volume < 1e3 else 3}f}"
+        return f"{volume / self.volume:.{self.volume_decimals}f}"
 
     def say_volume(self, volume: float) -> str:
         return f"{self.volume_figure(volume)} {self.volume_label}"

@@ -9,6 +9,13 @@ from simulator.scenario import Scenario
 from simulator.site import Site
 from simulator.tally import Tally
 
+_SHORT = 0.02  # of the water wanted
+
+
+def supplied(tally: Tally) -> bool:
+    """Pumping less than is wanted, or at too low a head, saves energy. That is no saving."""
+    return tally.undelivered <= _SHORT * (tally.site.plant.volume + tally.undelivered)
+
 
 class Twin:
     """The same plant, demand and faults, with no daemon."""
@@ -68,7 +75,8 @@ class Baselines:
             "in_control": 100 * tally.followed / plant.time if plant.time else 0.0,
             **self._figures(tally, plant.energy),
             "baseline_kwh": baseline / KILOWATT_HOUR,
-            "saving": 100 * (1 - plant.energy / baseline) if baseline else None,
+            "saving": 100 * (1 - plant.energy / baseline) if baseline and supplied(tally) else None,
+            "supplied": supplied(tally),
             "baselines": beside,
         }
 

@@ -14,7 +14,7 @@ from controller.errors import PumpwrightError
 from controller.page.page import Page
 from controller.station.document import Document
 from controller.station.load import build_station
-from simulator.baselines import Baselines
+from simulator.baselines import Baselines, supplied
 from simulator.scenario import examples, read_scenario
 from simulator.servers import LOOPBACK
 from simulator.serving import Served
@@ -81,7 +81,8 @@ class Demo:
         self.tally.note(seconds)
         self.baselines.run(self.now())
         if twin := self.baselines.conventional.energy_for(self.site.plant.volume):
-            self._page.twin_saving = 100 * (1 - self.site.plant.energy / twin)
+            saving = 100 * (1 - self.site.plant.energy / twin)
+            self._page.twin_saving = saving if supplied(self.tally) else None
         self.cycles += 1
         return report
 

@@ -9,9 +9,12 @@ from controller import layout
 from controller.errors import InputError
 from controller.field.scaling import beat_bytes, raw_of, reading_of, sensed_bytes
 from controller.station.load import Station
+from controller.station.schema.station import MotorSpec
 from simulator.servers import LOOPBACK, memories_for, start_servers
 
 _OWNER = 1  # signals carry none
+
+_USUAL_EFFICIENCY = 0.92  # of a motor and its drive
 
 
 class Served:
@@ -81,7 +84,23 @@ class Served:
             values[f"{pump}.blade"] = blade / layout.BLADE_COUNTS
             values[f"{pump}.flow"] = flow * layout.FLOW_UNIT
             values[f"{pump}.power"] = power * layout.POWER_UNIT
+        values["differential_head"] = values["discharge_head"] - values["suction_level"]
+        values["power"] = sum(values[f"{pump}.power"] for pump in self._station.works.names)
+        for name, given in self._station.spec.pumps.items():
+            motor = self._station.spec.models[given.model].motor
+            if motor and motor.rated_current:
+                values[f"{name}.current"] = self._amperes(
+                    motor, values[f"{name}.power"], values[f"{name}.speed"]
+                )
         return values
+
+    def _amperes(self, motor: MotorSpec, watts: float, speed: float) -> float:
+        if not (speed > 0 and motor.rated_current):
+            return 0.0
+        torque = _USUAL_EFFICIENCY * watts / (motor.rated_power * self._station.units.power * speed)
+        return math.hypot(
+            motor.idle_current, torque * math.sqrt(motor.rated_current**2 - motor.idle_current**2)
+        )
 
     def command(self) -> bytes:
         block, outputs = self._wiring.block, self._wiring.outputs

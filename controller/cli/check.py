@@ -7,7 +7,9 @@ import typer
 from rich.table import Table
 
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.errors import InputError
 from controller.station.load import Station, read_station
+from controller.station.unit_checks import hopeless_target
 from controller.studies.station_summary import Record, station_summary
 from controller.units import figure
 
@@ -19,6 +21,8 @@ def check(
 ) -> None:
     """Check a station file, and show how it is understood."""
     station = read_station(station_file)
+    for key, words in hopeless_target(station.spec):  # the other commands only note it, and still run
+        raise InputError(station.document.say(key, words))
     summary = station_summary(station)
     print_json(summary) if as_json else _print(station, summary)
     if live:
@@ -88,7 +92,11 @@ def _control(station: Station) -> Iterator[tuple[str, str]]:
         yield "Target", "none"
     elif isinstance(target.value, float):
         unit = station.units.head_name if target.kind in ("pressure", "level") else station.units.flow_name
-        yield "Target", f"{target.kind}, {target.value:g} {unit}"
+        gauge = station.gauge_reading(target.value) if target.kind == "pressure" else None
+        yield (
+            "Target",
+            f"{target.kind}, {target.value:g} {unit}" + (f" ({gauge} at the gauge)" if gauge else ""),
+        )
     else:
         yield "Target", target.kind + (", from the PLC's setpoint" if target.value else "")
     if station.spec.staging is None:

@@ -63,7 +63,7 @@ def demo(
                     view.update(_view(show, report, events), refresh=True)
                 if time.monotonic() >= end:
                     break
-    (print_json if as_json else print_outcome)(show.summary())
+    print_json(show.summary()) if as_json else print_outcome(show.summary(), show.scenario.station.units)
 
 
 def _view(show: "Demo", report: Report, events: deque[str]) -> Group:

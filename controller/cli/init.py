@@ -11,7 +11,7 @@ import typer
 
 from controller import units
 from controller.cli.new_files import refuse_existing, write_new
-from controller.cli.output import AsJson, print_json
+from controller.cli.output import AsJson, print_json, print_notes
 from controller.errors import InputError
 from controller.station.document import parse_document
 from controller.station.load import build_station
@@ -19,9 +19,11 @@ from controller.station.schema.station import station_id
 from controller.station.schema.values import number, one_of, pressure, whole
 from controller.station.starter.booster import Gauge, Pressures, booster_text
 from controller.station.starter.lift import Well, lift_text
+from controller.station.starter.network import network_text
 from controller.station.starter.sheet import DataSheet, refuse_impossible
 from controller.station.starter.supply import supply_text
 from controller.station.validation import likely
+from controller.tables.epanet import Network
 
 _KINDS = ("supply", "lift", "booster")
 
@@ -87,7 +89,20 @@ def init(
     shutoff_head: Annotated[str | None, _option("shutoff_head")] = None,
     motor_power: Annotated[str | None, _option("motor_power")] = None,
     lift: Annotated[str | None, _option("lift")] = None,
-    pumps: Annotated[str | None, _option("pumps", "3; at a lift station 2")] = None,
+    pumps: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--pumps",
+            "--pump",
+            help="Number of pumps, standby included. With --from, their ids, like 10,335.",
+            metavar="NUMBER",
+            show_default="3; at a lift station 2",
+        ),
+    ] = None,
+    network: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="NETWORK.inp", help="Take the pumps from an EPANET model."),
+    ] = None,
     drives: Annotated[str | None, _option("drives", "all; at a lift station none")] = None,
     station: Annotated[str | None, _option("station", "the file's name", "ID")] = None,
     flow_unit: Annotated[str | None, _option("flow_unit", "m3/h", "UNIT")] = None,
@@ -103,15 +118,16 @@ def init(
     jockey_flow: Annotated[str | None, _option("jockey_flow", "none")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a first station file from data-sheet numbers. Without --flow and --head, it asks."""
+    """Write a first station file from data-sheet numbers or an EPANET model. With neither, it asks."""
     given = {name: context.params[name] for name in _QUESTIONS}
+    given["pumps"] = ",".join(pumps) if pumps else None
     refuse_existing([file])
-    asking = flow is None or head is None
+    asking = network is None and (flow is None or head is None)
     if asking and not sys.stdin.isatty():
         raise InputError(
             "one pump's duty point is needed. Give --flow and --head, or run this on a terminal."
         )
-    text = _from_answers(_answers(given, file, asking))
+    text = _from_network(network, given, file) if network else _from_answers(_answers(given, file, asking))
     name = shlex.quote(f"./{file}" if str(file).startswith("-") else str(file))
     if name.isprintable():
         text = re.sub(r"(pumpwright [a-z-]+) FILE", lambda hint: f"{hint[1]} {name}", text)
@@ -120,7 +136,8 @@ def init(
     if as_json:
         print_json({"file": str(file), "station": made.name})
         return
-    print(f"Wrote {file}, in advise mode. Its head and efficiency curves are guessed from one point.")
+    curves = f"those of {network}" if network else "guessed from one point"
+    print(f"Wrote {file}, in advise mode. Its head and efficiency curves are {curves}.")
     print(f"Replace each figure marked GUESSED, then: pumpwright check {name}")
 
 
@@ -133,6 +150,25 @@ def _from_answers(answers: dict[str, Any]) -> str:
     if kind == "lift":
         return lift_text(sheet, Well(**own))
     return booster_text(sheet, Pressures(**own)) if kind == "booster" else supply_text(sheet)
+
+
+def _from_network(path: Path, given: dict[str, str | None], file: Path) -> str:
+    own = ("station", "pumps", "drives", "flow_unit", "head_unit", "power_unit")
+    for name, text in given.items():
+        if text is not None and name not in own and (name, text) != ("kind", "supply"):
+            raise InputError(
+                f"{_flag(name)} does not go with --from, which writes a supply station. Leave it out."
+            )
+    network = Network(path)
+    pumps = network.pumps([name.strip() for name in (given["pumps"] or "").split(",") if name.strip()])
+    names = (
+        _parsed(f"{kind}_unit", given[f"{kind}_unit"]) or name for kind, name in network.units.names().items()
+    )
+    drives = _parsed("drives", given["drives"])
+    if drives is not None and not 0 <= drives <= len(pumps):
+        raise InputError(f"--drives must be 0 to {len(pumps)}, the number of pumps.")
+    print_notes(network.notes)
+    return network_text(_parsed("station", given["station"] or file.stem), units.Units(*names), pumps, drives)
 
 
 def _flag(name: str) -> str:

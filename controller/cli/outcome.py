@@ -3,6 +3,7 @@
 from typing import Any
 
 from controller.cli.output import cell, console, table
+from controller.units import Units
 
 _NAMES = {
     "conventional": "Local control, same target",
@@ -11,26 +12,36 @@ _NAMES = {
 }
 
 
-def print_outcome(summary: dict[str, Any]) -> None:
+def print_outcome(summary: dict[str, Any], units: Units) -> None:
     out, ours = console(), summary["energy_kwh"]
 
     def row(name: str, run: dict[str, Any]) -> list[str]:
         energy = run["energy_kwh"]
-        saving = 100 * (1 - ours / energy) if energy and run is not summary else None
-        numbers = [cell(energy, 0), cell(saving, 2), cell(run["volume_m3"], 0), str(run["starts"])]
+        saving = 100 * (1 - ours / energy) if energy and run is not summary and summary["supplied"] else None
+        numbers = [
+            cell(energy, 0),
+            cell(saving, 2),
+            units.volume_figure(run["volume_m3"]),
+            str(run["starts"]),
+        ]
         return [name, *numbers, cell(run["out_of_band"], 1)]
 
     rows = [row("Pumpwright", summary), *(row(_NAMES[n], run) for n, run in summary["baselines"].items())]
     out.print(f"\n{summary['station']}: {summary['hours']:.1f} simulated hours, {summary['cycles']} cycles\n")
-    out.print(table(["Control", "kWh", "Saved %", "m³", "Starts", "Out of band %"], rows))
+    out.print(table(["Control", "kWh", "Saved %", units.volume_label, "Starts", "Out of band %"], rows))
     out.print("\nAll simulated. Each baseline is a twin plant, its energy scaled to the same water.")
     out.print(f"The PLC followed the daemon for {summary['in_control']:.1f} % of the time.")
     if summary["levels"]:
         out.print("The storage's level ranged from {:.2f} to {:.2f}.".format(*summary["levels"]))
     if summary["unserved_m3"] > 0.005 * summary["volume_m3"]:
-        out.print(f"Consumers went short of {summary['unserved_m3']:.0f} m³.")
+        out.print(f"Consumers went short of {units.say_volume(summary['unserved_m3'])}.")
+    if not summary["supplied"]:
+        lacking = units.say_volume(summary["undelivered_m3"])
+        out.print(
+            f"No saving is stated, since {lacking} were not delivered. Check the target and the demand."
+        )
     if summary["spilt_m3"]:
-        out.print(f"The storage overflowed by {summary['spilt_m3']:.0f} m³.")
+        out.print(f"The storage overflowed by {units.say_volume(summary['spilt_m3'])}.")
     for breach in summary["rules_broken"]:
         out.print(f"Staging rule broken: {breach}")
 

@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal
 import typer
 
 from controller import api, units
-from controller.cli.output import AsJson, StationFile, cell, console, print_json, table, with_progress
+from controller.cli.output import (
+    AsJson,
+    StationFile,
+    cell,
+    console,
+    print_json,
+    print_notes,
+    table,
+    with_progress,
+)
 from controller.errors import InputError
 from controller.station.load import Station
 from controller.studies.plan_results import Record
@@ -67,7 +76,12 @@ def _plan_duties(station: Station, path: Path, request: dict[str, Any], as_json:
         del kinds["flow"]
     wanted = {key: key for key in kinds}
     source = read_table(path, wanted, ["flow" if request["objective"] == "power" else "head"])
-    if "head" not in source.columns and "level" not in source.columns and request["level"] is None:
+    if (
+        "head" not in source.columns
+        and "level" not in source.columns
+        and request["level"] is None
+        and station.spec.constants.suction_level is None
+    ):
         read_table(path, wanted, ["flow", "head"])  # fails, and names the columns that there are
     columns = quantities(source, kinds)
     records = []
@@ -82,6 +96,7 @@ def _plan_duties(station: Station, path: Path, request: dict[str, Any], as_json:
             print_json(record)
     else:
         print_rows(station, "Line", [str(line) for line in source.lines], records)
+        print_notes({record["note"].partition(" For that")[0] for record in records if "note" in record})
 
 
 def running(record: Record) -> str:
@@ -134,7 +149,7 @@ def _print_plan(station: Station, record: Record, objective: str) -> None:
     grid.add_row("Station", "", "", *totals)
     out.print(grid)
     out.print()
-    for line in _explanation(station, record, objective):
+    for line in [*filter(None, [record.get("note")]), *_explanation(station, record, objective)]:
         out.print(line)
 
 
@@ -164,7 +179,7 @@ def _explanation(station: Station, record: Record, objective: str) -> list[str]:
     beyond = "meets the duty with less" if record["status"] == "surplus" else "gives more"
     claim = {
         "power": f"no plan in band gives this flow and head with less than {power(bound)}",
-        "specific_energy": f"no plan in band needs less than {bound:.5f} kWh/m³",
+        "specific_energy": f"no plan in band needs less than {station.units.say_specific_energy(bound)}",
         "band_distance": f"no plan is outside the bands by less than {bound:.2f} % of best-efficiency flow",
         "flow": f"no plan {beyond} than {figure(bound)} {station.units.flow_name}",
     }[record["bound_on"]]
@@ -172,5 +187,6 @@ def _explanation(station: Station, record: Record, objective: str) -> list[str]:
     lines.append(f"Bound: {claim} (gap {record['gap']:.3f} %).{cut_short}")
     *stages, (_, whole) = record["chain"].items()
     chain = " × ".join(f"{stage} {share:.1f}" for stage, share in stages if share is not None)
-    lines.append(f"Efficiency %: {chain} = {whole:.1f} ({record['specific_energy']:.4f} kWh/m³).")
+    specific = station.units.say_specific_energy(record["specific_energy"])
+    lines.append(f"Efficiency %: {chain} = {whole:.1f} ({specific}).")
     return lines

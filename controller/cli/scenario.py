@@ -55,4 +55,5 @@ def scenario(
                         print(f"{clock_face(time)}  {event.kind:13}  {event.text}")
             baselines.run(trial.site.plant.time)
             progress.update(bar, completed=reached)
-    (print_json if as_json else print_outcome)(baselines.summary(trial.tally, trial.cycles))
+    summary = baselines.summary(trial.tally, trial.cycles)
+    print_json(summary) if as_json else print_outcome(summary, given.station.units)

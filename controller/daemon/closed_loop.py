@@ -13,6 +13,7 @@ from controller.control.snapshot import BAD, SUPPLY_SIGNALS, Orders, Reading, Sn
 from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
 from controller.field.block import BlockCodec, unread
+from controller.field.derived import completed
 from controller.station.load import Station
 from controller.station.validation import likely
 
@@ -81,10 +82,8 @@ class ClosedLoop:
         if status is None:
             return Snapshot("down", *unread(self._station, BAD), problems=_LINK_DOWN)
         snapshot = self._codec.snapshot(status)
-        if not self._signals:
-            return snapshot
         held = {name: _reading(value, now - then) for name, (value, then) in self._signals.items()}
-        return snapshot._replace(signals=held)
+        return completed(self._station, snapshot._replace(signals=held) if held else snapshot, {})
 
 
 def _reading(value: float, age: float) -> Reading:

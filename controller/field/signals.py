@@ -6,6 +6,7 @@ from typing import Any
 
 from controller import layout
 from controller.control.snapshot import ABSENT, SUPPLY_SIGNALS, Command, PumpState, Reading, Snapshot
+from controller.field.derived import completed
 from controller.field.link import Piece
 from controller.field.scaling import beat_bytes, bytes_of
 from controller.station.load import Station
@@ -24,7 +25,7 @@ def overlaid(station: Station, base: Snapshot, signals: Mapping[str, Reading]) -
         for name, state in zip(station.works.names, base.pumps, strict=True)
     )
     supply = {name: signals[name] for name in SUPPLY_SIGNALS if name in signals}
-    return base._replace(readings=readings, pumps=pumps, signals=supply)
+    return completed(station, base._replace(readings=readings, pumps=pumps, signals=supply), signals)
 
 
 def _pump(station: Station, name: str, base: PumpState, signals: Mapping[str, Reading]) -> PumpState:

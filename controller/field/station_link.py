@@ -84,7 +84,7 @@ class Field:
             snapshot = self._from_signals(fresh, signals)
         if snapshot.link == "wrong_block":
             self.trusted = None
-        elif signals:
+        elif signals or self._station.wiring.derived:
             snapshot = overlaid(self._station, snapshot, signals)
         if fresh and snapshot.link == "up":
             self.trusted = fresh.connection

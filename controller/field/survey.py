@@ -88,7 +88,7 @@ def _snapshot(station: Station, values: dict[str, Values]) -> Snapshot:
         for name, signal in wiring.inputs.items()
         if isinstance(data := values[signal.device][signal.address], bytes)
     }
-    return overlaid(station, base, readings) if readings else base
+    return overlaid(station, base, readings)
 
 
 def _wanted(station: Station) -> dict[str, list[Address]]:

@@ -7,6 +7,7 @@ from controller.control.report import Report
 from controller.hydraulics.outlines import envelope
 from controller.page.advice import ground, worth_having
 from controller.page.alarms import by_cause
+from controller.page.display import display_units
 from controller.page.head_flow import band_place, head_flow
 from controller.page.health import Health
 from controller.page.process import process_limits
@@ -100,6 +101,7 @@ class States:
         state, target, tariff = self.state(), station.settings.target, station.spec.tariff
         return state | {
             **process_limits(station),
+            "display": display_units(station),
             "alarms": by_cause(state["alarms"], station.wiring),
             "advice": {
                 "ground": ground(report, self._saving, target.kind if target else None),

@@ -52,14 +52,14 @@ def performance(station: Station, setting: Setting) -> Array:
     return tabled(station, flows, heads, powers)
 
 
-def _settings(unit: Unit) -> dict[str, Setting]:
+def _settings(unit: Unit, full: float, per: str) -> dict[str, Setting]:
     low, high, angles = unit.speeds.lowest, unit.speeds.highest, blade_angles(unit)
     if len(angles) > 1:
         some = angles[:: -(-len(angles) // _MOST_ANGLES)]
         return {f"{number(angle, 1).removesuffix('.0')}°": Setting(unit, high, angle) for angle in some}
     speeds = np.linspace(high, low, min(round((high - low) / 0.1) + 2, 5)) if high > low else [high]
     rounded = [min(max(round(float(speed), 2), low), high) for speed in speeds]
-    return {f"{100 * speed:.0f} %": Setting(unit, speed, angles[0]) for speed in rounded}
+    return {f"{full * speed:.0f} {per}": Setting(unit, speed, angles[0]) for speed in rounded}
 
 
 def _facts(station: Station, name: str, unit: Unit) -> list[tuple[str, str]]:
@@ -69,7 +69,8 @@ def _facts(station: Station, name: str, unit: Unit) -> list[tuple[str, str]]:
     def flows(*values: float) -> str:
         return f"{' to '.join(figures(value / units.flow) for value in values)} {flow}"
 
-    speeds = ", ".join(f"{100 * low:.4g} to {100 * high:.4g} %" for low, high in unit.speeds.ranges)
+    full, per = station.full_speed(name), units.speed_name or "%"
+    speeds = ", ".join(f"{full * low:.4g} to {full * high:.4g} {per}" for low, high in unit.speeds.ranges)
     facts = [("Model", spec.model), ("Speed", speeds if unit.speeds.on_drive else "fixed")]
     if isinstance(unit, SurfaceUnit):
         heads = " to ".join(number(head / units.head, 2) for head in unit.model.head_range)
@@ -92,8 +93,9 @@ def _facts(station: Station, name: str, unit: Unit) -> list[tuple[str, str]]:
     ]
 
 
-def _charts(station: Station, unit: Unit) -> list[Chart]:
-    settings, names = _settings(unit), titles(station)
+def _charts(station: Station, name: str, unit: Unit) -> list[Chart]:
+    settings = _settings(unit, station.full_speed(name), station.units.speed_name or "%")
+    names = titles(station)
     tables = {label: table for label, s in settings.items() if len(table := performance(station, s))}
     sizes = (station.units.flow, station.units.head)
     regions = [efficient_region(unit, blade) / sizes for blade in {s.blade for s in settings.values()}]
@@ -114,6 +116,6 @@ def _charts(station: Station, unit: Unit) -> list[Chart]:
 
 def pump_kinds(station: Station) -> list[Kind]:
     return [
-        Kind(names, _facts(station, names[0], unit), _charts(station, unit), has_band(unit))
+        Kind(names, _facts(station, names[0], unit), _charts(station, names[0], unit), has_band(unit))
         for unit, names in equal_pumps(station).items()
     ]

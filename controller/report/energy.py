@@ -15,7 +15,7 @@ from controller.report.measured import pump_readings
 from controller.report.plot import Axis, Chart, axis
 from controller.station.load import Station
 from controller.studies.calibrating import curves_of
-from controller.units import KILOWATT_HOUR
+from controller.units import KILOWATT_HOUR, Units
 
 _PERIODS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "four weeks": 28 * 86400}
 _MOST_BARS, _MOST_DUTIES, _BAND_ROWS = 100, 1500, 2000
@@ -64,7 +64,7 @@ def _time_axis(start: float, period: int, count: int, zone: str) -> Axis:
     return Axis(f"Time, {zone}", 0, count, list(zip(places, words, strict=True)))
 
 
-def _charts(record: Record, joules: Array, volumes: Array) -> list[Chart]:
+def _charts(record: Record, joules: Array, volumes: Array, units: Units) -> list[Chart]:
     times = record.times
     fitting = (item for item in _PERIODS.items() if np.ptp(times) < _MOST_BARS * item[1])
     name, period = next(fitting, ("year", 365 * 86400))
@@ -75,7 +75,9 @@ def _charts(record: Record, joules: Array, volumes: Array) -> list[Chart]:
     across, charts = _time_axis(start, period, len(energy), zone_of(record)), []
     series = {
         f"Energy per {name}, {unit}": energy / size,
-        "Specific energy, kWh/m³": energy / np.where(water > 0, water, np.nan),
+        f"Specific energy, kWh/{units.volume_label}": energy
+        * units.volume
+        / np.where(water > 0, water, np.nan),
     }
     for title, values in series.items():
         chart = Chart(across, axis(title, [0.0, *values], 5))
@@ -107,5 +109,5 @@ def energy_use(station: Station, record: Record) -> Energy:
     total = Use("All", hours, starts, volume, kwh, banded / hours if hours else None)
     rows = spread_over(np.flatnonzero(sums[0] > 0), _MOST_DUTIES)
     duties = np.column_stack([sums[0, rows] / station.units.flow, heads[rows] / station.units.head])
-    charts = _charts(record, sums[1] * seconds, sums[0] * seconds)
+    charts = _charts(record, sums[1] * seconds, sums[0] * seconds, station.units)
     return Energy(uses, total, 100 * metered / KILOWATT_HOUR / kwh if kwh else 0.0, charts, duties)

@@ -15,7 +15,7 @@ from controller.hydraulics.surface_unit import SurfaceUnit
 from controller.hydraulics.waterworks import System
 from controller.station.document import Document
 from controller.station.load import Station, build_station
-from controller.station.rated_curves import curve_of
+from controller.station.rated_curves import ENERGY_CURVES, curve_of
 from controller.station.schema.station import CurveSpec, CurvesSpec, ModelSpec
 from controller.station.schema.values import number
 from controller.units import SPECIFIC_WEIGHT, Units
@@ -69,6 +69,9 @@ def _curve(like: CurveSpec, flows: Array, values: Array) -> Entry:
 def _write_curves(entry: Entry, spec: CurvesSpec, table: Table, units: Units) -> None:
     assert spec.head is not None
     flows = table.flow / units.flow
+    for name in ENERGY_CURVES:  # whichever the data sheet gave, the result is at the shaft
+        if getattr(spec, name) is None:
+            entry.pop(name, None)
     entry["head"] = _curve(spec.head, flows, table.head / units.head)
     if spec.power is not None:
         shaft = SPECIFIC_WEIGHT * table.flow * table.head / table.efficiency

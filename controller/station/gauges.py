@@ -77,9 +77,12 @@ def in_heads(document: Document) -> Document:
         if isinstance(data.setdefault("gauges", {}), dict):
             data["gauges"].setdefault(side, repr(height))
     resolved = replace(document, data=data)
-    if not written:
+    if not written and _at(data, ("units", "pressure")) is None:
         return resolved
     scales = validate(resolved, _Scales)
+    if not written and scales.gauges == GaugesSpec() and _at(document.data, ("units", "pressure")):
+        fix = f"Add gauges: {{discharge: HEIGHT}}, in {scales.units.head} above the datum."
+        raise EntryError(("units", "pressure"), f"a head is shown as a pressure at a gauge. {fix}")
     for key, (value, unit) in written.items():
         if key in _TARGET_KEYS and _at(data, (*_TARGET, "kind")) != "pressure":
             raise EntryError(key, f"is in {unit}, which fits a pressure target only. Give a plain number.")

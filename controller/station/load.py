@@ -11,13 +11,20 @@ from controller.errors import InputError
 from controller.hydraulics.waterworks import Limits, Storage, System, Waterworks
 from controller.layout import READINGS
 from controller.station.control_settings import build_settings
+from controller.station.data_sheets import completed
 from controller.station.document import Document, read_document
 from controller.station.gauges import in_heads
 from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
 from controller.station.rated_curves import Notes
 from controller.station.schema.station import StationSpec
-from controller.station.signal_names import PUMP_READINGS, conversion, pump_signals, require_known
+from controller.station.signal_names import (
+    PUMP_READINGS,
+    conversion,
+    other_readings,
+    pump_signals,
+    require_known,
+)
 from controller.station.timetable import check_schedule
 from controller.station.unit_checks import suspect_figures
 from controller.station.validation import EntryError, likely, validate
@@ -38,6 +45,22 @@ class Station:
     document: Document
     notes: tuple[str, ...]  # things worth knowing that do not stop the file from being used
 
+    def gauge_reading(self, head: float) -> str | None:
+        """What the discharge gauge shows at a head in the file's units, if the file speaks of pressures."""
+        units, height = self.units, self.spec.gauges.discharge
+        if units.pressure_name is None or height is None:
+            return None
+        return f"{(head - height) * units.head / units.gauge:.4g} {units.pressure_name}"
+
+    def full_speed(self, pump: str) -> float:
+        """In the unit that speeds are shown in. A pump with no drive runs on the same supply as the rest."""
+        if self.units.speed_name != "Hz":
+            return 100.0
+        drives = (one.drive for one in (self.spec.pumps[pump], *self.spec.pumps.values()))
+        return next(
+            (drive.rated_frequency for drive in drives if drive), 60.0 if self.units.american else 50.0
+        )
+
     def places(self, names: Iterable[str]) -> list[int]:
         """Of the pumps that a user has named."""
         known = self.works.names
@@ -55,11 +78,12 @@ def read_station(path: Path) -> Station:
 def build_station(document: Document) -> Station:
     notes: Notes = []
     try:
-        spec = validate(in_heads(document), StationSpec)
+        spec = completed(validate(in_heads(document), StationSpec), notes)
         works = Waterworks(build_pumps(spec, notes), _limits(spec), _system(spec), _storage(spec))
         wiring = build_wiring(spec)
         settings = build_settings(spec, wiring.absent, notes)
         _check_history(spec)
+        _check_constants(spec, notes)
         check_schedule(spec)
     except EntryError as error:
         raise InputError(document.say(error.key, str(error))) from None
@@ -126,8 +150,23 @@ def _storage(spec: StationSpec) -> Storage | None:
 
 
 def _check_history(spec: StationSpec) -> None:
-    known = [*READINGS, "power", *pump_signals(spec, ("running", *PUMP_READINGS))]
+    known = [*READINGS, *other_readings(spec), *pump_signals(spec, ("running", *PUMP_READINGS))]
     for signal, column in spec.history.columns.items() if spec.history else ():
         key = ("history", "columns", signal)
-        require_known(key, signal, known)
-        conversion(key, spec, signal, column.unit, column.elevation)
+        require_known(key, signal, [*known, "inflow", "demand", "price"])
+        if signal != "price":  # whose unit is free text, as in a header
+            conversion(key, spec, signal, column.unit, column.elevation)
+
+
+def _check_constants(spec: StationSpec, notes: Notes) -> None:
+    level, key = spec.constants.suction_level, ("constants", "suction_level")
+    if level is None:
+        return
+    if "suction_level" in spec.signals:
+        raise EntryError(key, "is also a signal. Remove one of them.")
+    if spec.storage and spec.storage.side == "suction":
+        raise EntryError(key, "cannot stand for the level of a storage. Remove it, and measure the level.")
+    if spec.limits.min_suction_level is not None and level <= spec.limits.min_suction_level:
+        raise EntryError(key, "is not above limits.min_suction_level, so no pump could run. Check both.")
+    if spec.block or spec.signals:
+        notes.append((key, "is not measured, so only the PLC can keep the pumps from running dry."))

@@ -20,6 +20,7 @@ from controller.units import SPECIFIC_WEIGHT, Units, figure
 
 Notes = list[tuple[Key, str]]
 
+ENERGY_CURVES = ("efficiency", "power", "input_power", "overall_efficiency")
 _FINE = 8 * TABLE_POINTS
 _DEFAULT_BAND = (70.0, 120.0)
 # Towards shut-off, power worked out from efficiency is 0/0.
@@ -47,8 +48,8 @@ def check_percentage(key: Key, least: float, most: float) -> None:
         )
 
 
-def _flow_range(key: Key, spec: CurvesSpec) -> Span:
-    given = {name: getattr(spec, name) for name in ("head", "efficiency", "power", "npsh")}
+def flow_range(key: Key, spec: CurvesSpec) -> Span:
+    given = {name: getattr(spec, name) for name in ("head", *ENERGY_CURVES, "npsh")}
     spans: dict[str, Span] = {name: curve.span for name, curve in given.items() if curve and curve.span}
     if spec.flow_range is None:
         if not spans:
@@ -116,9 +117,15 @@ def rated_curve(
 ) -> RatedCurve:
     if spec.head is None:
         raise EntryError(key, "has no head curve. Add head: {points: [[flow, head], ...]}.")
-    if (spec.efficiency is None) == (spec.power is None):
-        raise EntryError(key, "give exactly one of the curves efficiency and power.")
-    low, high = (flow * units.flow for flow in _flow_range(key, spec))
+    if sum(getattr(spec, name) is not None for name in ENERGY_CURVES) != 1:
+        fix = "or, if the data sheet includes the motor's loss (P1), overall_efficiency or input_power."
+        raise EntryError(
+            key, f"give exactly one of the curves efficiency and power, at the shaft (P2); {fix}"
+        )
+    if spec.head.points and len(spec.head.points) == 3 and min(spec.head.points)[0] == 0:
+        said = "has three points, which are joined smoothly. EPANET fits A - B·flow^C to them, which differs"
+        notes.append(((*key, "head"), f"{said} in between. Add points, or use init --from NETWORK.inp."))
+    low, high = (flow * units.flow for flow in flow_range(key, spec))
     flows = np.linspace(low, high, _FINE)
     head = curve_of(spec.head, units.flow, units.head)
     heads = head(flows)

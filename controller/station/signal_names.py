@@ -1,6 +1,6 @@
 """The names of a station's signals, and the units that each may come in."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from controller import units
@@ -23,6 +23,42 @@ def pump_signals(spec: StationSpec, parts: Iterable[str]) -> list[str]:
     return [f"{pump}.{part}" for part in parts for pump in spec.pumps]
 
 
+def other_readings(spec: StationSpec) -> list[str]:
+    """Instruments that the standard block has no place for."""
+    return ["power", "differential_head", *pump_signals(spec, ["current"])]
+
+
+def derived_readings(spec: StationSpec, lacking: Collection[str]) -> set[str]:
+    """Those that are worked out from other signals or a constant. `lacking` have no instrument."""
+    derived = set() if spec.constants.suction_level is None else {"suction_level"}
+    if "differential_head" in spec.signals:
+        unknown = {"suction_level", "discharge_head"}.intersection(lacking) - derived
+        if len(unknown) != 1:
+            fix = (
+                "Add constants.suction_level."
+                if unknown
+                else "Remove it, or list one of them under block.absent."
+            )
+            said = "gives the discharge head from the suction level, or the other way round"
+            raise EntryError(
+                ("signals", "differential_head"),
+                f"{said}, and here {'neither is' if unknown else 'both are'} known. {fix}",
+            )
+        derived |= unknown
+    for name, pump in spec.pumps.items():
+        if (signal := f"{name}.current") in spec.signals:
+            if not ((motor := spec.models[pump.model].motor) and motor.rated_current):
+                raise EntryError(
+                    ("signals", signal), f"needs models.{pump.model}.motor.rated_current. Add it."
+                )
+            if f"{name}.power" in spec.signals:
+                raise EntryError(
+                    ("signals", signal), f"stands in for {name}.power, which is measured. Remove it."
+                )
+            derived.add(f"{name}.power")
+    return derived
+
+
 def require_known(key: Key, name: str, known: Iterable[str]) -> None:
     if name not in (known := list(known)):
         raise EntryError(key, f"no signal {name!r}. {likely(name, known)}")
@@ -40,6 +76,10 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
         return {"ratio": 1.0, "%": 0.01, "Hz": 1 / hertz}, "ratio"
     if quantity == "flow":
         return units.FLOW, spec.units.flow
+    if quantity in ("inflow", "demand"):
+        return units.LOAD, spec.units.flow
+    if quantity == "current":
+        return {"A": 1.0}, "A"
     if quantity in ("power", "power_limit"):
         return {**units.POWER, "W": 1.0, "MW": 1e6}, spec.units.power
     if quantity == "speed":
@@ -51,7 +91,7 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
             "Hz": 1 / (drive.rated_frequency if drive else 50.0),
             **turns,
         }, "ratio"
-    if quantity in ("suction_level", "discharge_head", "discharge_level"):
+    if quantity in ("suction_level", "discharge_head", "discharge_level", "differential_head"):
         pressures = {name: size / units.SPECIFIC_WEIGHT for name, size in units.PRESSURE.items()}
         return {**units.HEAD, "cm": 0.01, "mm": 0.001, **pressures}, spec.units.head
     return {"deg": 1.0, "°": 1.0}, "deg"
@@ -67,8 +107,13 @@ def conversion(
         raise EntryError(
             (*key, "unit"), f"{unit!r} is not a unit of {signal}. Use one of: {', '.join(sizes)}."
         )
-    if name in units.PRESSURE and elevation is None:
-        raise EntryError(key, "a pressure needs its gauge's height above the datum. Add elevation.")
+    if signal == "differential_head":
+        if elevation is not None:
+            raise EntryError((*key, "elevation"), "does not apply to a difference. Remove it.")
+    elif name in units.PRESSURE and elevation is None:
+        elevation = spec.gauges.suction if signal == "suction_level" else spec.gauges.discharge
+        if elevation is None or signal == "discharge_level":
+            raise EntryError(key, "a pressure needs its gauge's height above the datum. Add elevation.")
     if elevation is not None and "m" not in sizes:
         raise EntryError((*key, "elevation"), "applies to a level or a pressure only. Remove it.")
     return Conversion(sizes[name], (elevation or 0.0) * spec.units.sizes().head)

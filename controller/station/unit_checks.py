@@ -11,11 +11,66 @@ from controller.station.schema.station import StationSpec
 from controller.units import SPECIFIC_WEIGHT
 
 _DEEP_WELL = 10.0  # m that the suction level may stand above its minimum, where no storage tells
+_LEAST_LIFT = 0.25  # of the shut-off head
+_TARGET_VALUE = ("control", "target", "value")
 _OVERSIZED = 10  # times the most that the pump takes
 
 
 def suspect_figures(spec: StationSpec, works: Waterworks) -> list[Note]:
-    return [*_motors(spec, works), *_heads(spec, works)]
+    return [
+        *_motors(spec, works),
+        *_heads(spec, works),
+        *hopeless_target(spec),
+        *_low_target(spec, works),
+        *_hertz(spec),
+    ]
+
+
+def _pressure_target(spec: StationSpec) -> float | None:
+    target = spec.control.target
+    return target.value if target and target.kind == "pressure" and isinstance(target.value, float) else None
+
+
+def _with_its_unit(spec: StationSpec, value: float) -> str:
+    example = f"{value:g} {'psi' if spec.units.sizes().american or value > 25 else 'bar'}"
+    return f"A plain number is a head above the datum. Write a gauge's reading with its unit, like {example}."
+
+
+def hopeless_target(spec: StationSpec) -> Iterator[Note]:
+    """A pressure at which the consumers get too little water, or none."""
+    value, head = _pressure_target(spec), spec.units.head
+    floors = {
+        "system.static_head": spec.system.static_head if spec.system else None,
+        "constants.suction_level": spec.constants.suction_level,
+        "limits.min_suction_level": spec.limits.min_suction_level,
+    }
+    for name, floor in floors.items():
+        if value is not None and floor is not None and value < floor:
+            said = f"{value:g} {head} supplies nobody: it is below {name} ({floor:g} {head})."
+            yield _TARGET_VALUE, f"{said} {_with_its_unit(spec, value)}"
+            return
+
+
+def _low_target(spec: StationSpec, works: Waterworks) -> Iterator[Note]:
+    value, units, floor = _pressure_target(spec), spec.units.sizes(), works.limits.min_suction_level
+    if value is None or not math.isfinite(floor) or any(hopeless_target(spec)):
+        return
+    if 0 <= (lift := value * units.head - floor) < _LEAST_LIFT * shut_off_head(works):
+        said = f"asks for at most {units.say_head(lift)}, far less than the pumps are made for."
+        yield _TARGET_VALUE, f"{said} {_with_its_unit(spec, value)}"
+
+
+def _hertz(spec: StationSpec) -> Iterator[Note]:
+    assumed = [
+        name
+        for name, pump in spec.pumps.items()
+        if pump.drive and "rated_frequency" not in pump.drive.model_fields_set
+    ]
+    if assumed and spec.units.sizes().american:
+        yield (
+            ("pumps", assumed[0], "drive"),
+            "has no rated_frequency, so 50 Hz is assumed. On a 60 Hz supply, add rated_frequency: 60.",
+        )
 
 
 def _motors(spec: StationSpec, works: Waterworks) -> Iterator[Note]:

@@ -63,7 +63,12 @@ def _words(error: ErrorDetails, schema: type[BaseModel]) -> str:
             return "unknown key. If it is the tail of a number, use a decimal point and no thousands comma."
         if re.search("[:=：]", word):
             return "unknown key. Put a colon and a space between a key and its value."
-        return f"unknown key. {likely(word, _keys_at(schema, key[:-1]))}"
+        known = _keys_at(schema, key[:-1])
+        if "input_power" in known and re.search(
+            r"(?i)electric|wire|^p_?1$|motor_?(in|pow|eff)|total|absorbed", word
+        ):
+            return "unknown key. With the motor's loss in it, a curve is input_power or overall_efficiency."
+        return f"unknown key. {likely(word, known)}"
     if kind == "missing":
         return "missing. Add this key."
     if given is None:

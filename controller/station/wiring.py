@@ -12,7 +12,15 @@ from controller.station.addresses import REGISTER_TABLES, Address, parse_modbus,
 from controller.station.document import Key
 from controller.station.schema.links import SignalSpec
 from controller.station.schema.station import StationSpec
-from controller.station.signal_names import PUMP_READINGS, Conversion, conversion, pump_signals, require_known
+from controller.station.signal_names import (
+    PUMP_READINGS,
+    Conversion,
+    conversion,
+    derived_readings,
+    other_readings,
+    pump_signals,
+    require_known,
+)
 from controller.station.validation import EntryError, likely
 
 _CODES = {"bool": "B", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
@@ -65,6 +73,7 @@ class Wiring:
     inputs: dict[str, Signal] = field(default_factory=dict)
     outputs: dict[str, Signal] = field(default_factory=dict)
     absent: frozenset[str] = frozenset()
+    derived: frozenset[str] = frozenset()  # readings that other signals or a constant stand in for
 
     @property
     def lead(self) -> str | None:
@@ -88,13 +97,14 @@ def build_wiring(spec: StationSpec) -> Wiring:
     if spec.block is None and not spec.signals:
         return Wiring()
     readable = [*READINGS, *SUPPLY_SIGNALS, *_HANDSHAKE, *pump_signals(spec, (*PUMP_FLAGS, *PUMP_READINGS))]
+    readable += other_readings(spec)
     writable = [*_COMMANDS, *pump_signals(spec, _PUMP_COMMANDS)]
     inputs: dict[str, Signal] = {}
     outputs: dict[str, Signal] = {}
     for name, given in spec.signals.items():
         require_known(("signals", name), name, readable + writable)
         (inputs if name in readable else outputs)[name] = build_signal(spec, name, given)
-    wiring = Wiring(_block(spec), inputs, outputs, _absent(spec))
+    wiring = Wiring(_block(spec), inputs, outputs, *_absent(spec))
     _check_pump_states(spec, wiring)
     _check_handshake(wiring)
     if "on_generator" in inputs and spec.limits.on_generator is None:
@@ -151,7 +161,8 @@ def _block(spec: StationSpec) -> Block | None:
     return Block(given.device, status, command)
 
 
-def _absent(spec: StationSpec) -> frozenset[str]:
+def _absent(spec: StationSpec) -> tuple[frozenset[str], frozenset[str]]:
+    """And those that are derived."""
     parts = ("flow", "power")
     instruments = [*READINGS, *pump_signals(spec, parts)]
     absent = set(instruments) if spec.block is None else set()
@@ -159,8 +170,9 @@ def _absent(spec: StationSpec) -> frozenset[str]:
         require_known(("block", "absent", index), name, [*instruments, "pump.flow", "pump.power"])
         absent |= {name} if name in instruments else set(pump_signals(spec, [name.removeprefix("pump.")]))
     absent -= set(spec.signals)
+    absent -= (derived := derived_readings(spec, absent))
     absent |= {f"pump.{part}" for part in parts if absent.intersection(pump_signals(spec, [part]))}
-    return frozenset(absent)
+    return frozenset(absent), frozenset(derived)
 
 
 def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:

@@ -121,7 +121,7 @@ def read_intervals(
         stated = [
             column.cell(0)
             for column in table.columns.values()
-            if re.fullmatch("(time ?)?zone", _name(column))
+            if re.fullmatch("(time ?|zeit|tijd)?zone( von| from)?|tz", _name(column))
         ]
         said = [time.header, time.unit or "", day.header if day else "", *stated, title]
         told = next((text for text in said if zone_in(text, calendar.zone)), time.header)

@@ -60,6 +60,8 @@ def _parsed(path: Path, text: str) -> Any:
             return [json.loads(line) for line in text.splitlines() if line.strip()]  # one entry a line
         except ValueError:
             raise InputError(f"{path}:{error.lineno}: not JSON ({error.msg}). Download it again.") from None
+    except ValueError:
+        raise InputError(f"{path}: has a number of too many digits. Is it the right file?") from None
 
 
 def json_rows(path: Path, text: str) -> list[list[Any]]:
@@ -68,8 +70,6 @@ def json_rows(path: Path, text: str) -> list[list[Any]]:
         found = list(_lists(_parsed(path, text), {}, 0))
     except RecursionError:
         raise InputError(f"{path}: nested more than {_DEEPEST} deep. Is it the right file?") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not usable JSON ({str(error)[:60]}). Download it again.") from None
     if not found:
         raise InputError(f"{path}: has no list of entries. Is it the right file?")
     longest = max(found, key=lambda one: len(one[0]))[0]

@@ -147,10 +147,10 @@ def _refuse_twice(table: Table, price: Column, first: int, second: int) -> None:
     telling = [
         column
         for column in table.columns.values()
-        if column is not price and column.cell(first) != column.cell(second) and not is_price(column.header)
+        if column is not price and column.cell(first) != column.cell(second) and not tells_time(column)
     ]
     fix = "Keep one, or check tariff.file_timezone."
-    if telling:
+    if telling := [c for c in telling if not (is_price(c.header) and _FIGURE.match(c.cell(first)))]:
         column = min(telling, key=lambda column: bool(_FIGURE.match(column.cell(first))))
         fix = f"Choose the station's with tariff.rows, like {{{column.header}: {column.cell(first)[:40]}}}."
     lines = sorted(table.lines[row] for row in (first, second))

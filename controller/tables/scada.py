@@ -18,6 +18,9 @@ from controller.tables.sources import Paths
 from controller.tables.timed import Timed, read_timed
 from controller.tables.zones import Times
 
+_LEAST_AMPERES = 3.0  # so that the noise of a pump that never runs is not taken for its full current
+_DRAWING = 0.1  # of the full current: less than any motor takes to turn
+
 
 class Export(NamedTuple):
     table: Table
@@ -37,9 +40,14 @@ def read_signals(
     """Those of `signals` that the table has. One that is not mapped is looked for under its own name."""
     history = station.spec.history or HistorySpec()
     history = history.model_copy(update={"timezone": history.timezone or zone_name(station.spec)})
+    # These stand in for a signal that the table lacks.
+    stand_ins = [f"{name.removesuffix('.running')}.current" for name in signals if name.endswith(".running")]
+    stand_ins += ["differential_head"] * ("suction_level" in signals)
+    stand_ins += ["discharge_head"] * ("differential_head" in history.columns)
+    asked, signals = signals, list(dict.fromkeys([*signals, *stand_ins]))
     mapped = {name: history.columns.get(name) or ColumnSpec(column=name) for name in signals}
     wanted = {name: given.column for name, given in mapped.items()}
-    required = [name for name in signals if name in history.columns]
+    required = [name for name in asked if name in history.columns]
     timed = read_timed(paths, Request(wanted, history), required, progress)
     for name, values in timed.values.items():
         if name.endswith(".running"):
@@ -57,7 +65,34 @@ def read_signals(
             fix = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
             header = timed.table.columns[name].header
             raise InputError(f"{timed.table.path}: {header}: {usual:.4g} times rated speed cannot be. {fix}")
+    _derive(station, timed)
+    timed.values = {name: values for name, values in timed.values.items() if name in asked}
     return timed
+
+
+def _derive(station: Station, timed: Timed) -> None:
+    values, said, constant = timed.values, [], station.spec.constants.suction_level
+    if constant is not None and "suction_level" not in values:
+        values["suction_level"] = np.full(len(timed.times), constant * station.units.head)
+        said.append(f"the suction level is taken as {constant:g} {station.units.head_name} throughout.")
+    if (rise := values.get("differential_head")) is not None:
+        if "suction_level" in values:
+            values.setdefault("discharge_head", values["suction_level"] + rise)
+        elif "discharge_head" in values:
+            values["suction_level"] = values["discharge_head"] - rise
+    for name in station.works.names:
+        if (current := values.get(f"{name}.current")) is not None and not np.isnan(current).all():
+            motor = station.spec.models[station.spec.pumps[name].model].motor
+            full = (motor.rated_current if motor else None) or max(
+                float(np.nanquantile(current, 0.99)), _LEAST_AMPERES
+            )
+            values.setdefault(
+                f"{name}.running", np.where(np.isnan(current), np.nan, current > _DRAWING * full)
+            )
+            said.append(
+                "motor current only tells which pumps ran. It is too coarse to correct their power by."
+            )
+    timed.table.notes += [f"{timed.table.path}: {note}" for note in dict.fromkeys(said)]
 
 
 def _unit(station: Station, table: Table, name: str, given: ColumnSpec) -> str | None:

@@ -119,6 +119,8 @@ class Plant:
         booster = station.control.sleep is not None
         if booster and self._value:
             usual = max(usual, self._value - self.machines[0].impeller.best_point(self.machines[0].blade)[1])
+        if station.constants.suction_level is not None:
+            usual = station.constants.suction_level * units.head
         source = well or self._profile(spec.suction_level, units.head, Profile.constant(usual))
         suction = source.level if isinstance(source, Basin) else source(0.0)
 

@@ -163,7 +163,7 @@ def test_leaving_the_questions_writes_nothing(typing, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("flags", [LIFT, DUTY])
+@pytest.mark.parametrize("flags", [LIFT, BOOSTER, DUTY])
 def test_each_kind_runs_in_control_with_no_alarm_spill_or_low_pressure(flags):
     assert made(*flags).notes == ()
     path = Path("works.yaml")

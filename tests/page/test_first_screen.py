@@ -153,3 +153,17 @@ def test_a_change_that_the_target_needs_is_advised_as_that(show):
     with show(works, report_at([speed_for(0.9, 32)], 32, state="advising", plan=plan)) as page:
         expect(page.locator("#advice .outcome")).to_contain_text("needed to meet the target")
         expect(page.locator("#saving")).to_contain_text("– %The advice is not about energy")
+
+
+def test_pressure_speed_and_water_are_in_the_users_units(show):
+    driven = DRIVE | {"drive": DRIVE["drive"] | {"rated_frequency": 60}}
+    data = described(driven, control=PRESSURE, gauges={"suction": 0, "discharge": 4})
+    data["units"] |= {"pressure": "psi", "speed": "Hz", "volume": "MG"}
+    report = report_at([0.9], 32, target=34.0)
+    with show(station_of(data), report) as opened:
+        expect(opened.locator("#target .value")).to_have_text("42.7 psi")  # 30 m at 1.4223 psi each
+        expect(opened.locator("#picture")).to_contain_text("54 Hz")
+        expect(opened.locator("#picture")).to_contain_text("Target 42.7")
+        per_million = report.readings["power"].value / report.readings["flow"].value / 3.6e6 * 3785.41
+        expect(opened.locator("#specific-energy .value")).to_have_text(f"{per_million:.0f} kWh/MG")
+        assert layout_faults(opened) == []

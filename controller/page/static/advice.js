@@ -12,10 +12,10 @@ const GROUNDS = {
   band: "This brings a pump into its efficient region.",
 };
 
-const speed = (ratio) => `${number(ratio == null ? null : 100 * ratio, 1)} %`;
 const angle = (degrees) => `${number(degrees, 1)}°`;
 
-function change(pump, planned) {
+function change(pump, planned, { show, unit }) {
+  const speed = (ratio) => `${show(ratio)} ${unit}`;
   if (pump.running == null) return null;
   if (!planned.running) return pump.running ? `Stop ${pump.name}` : null;
   const blades = planned.blade == null ? "" : `, blades at ${angle(planned.blade)}`;
@@ -32,8 +32,9 @@ function change(pump, planned) {
 
 export function showAdvice(view) {
   const plan = advised(view);
-  const changes = plan ? view.pumps.map((pump, place) => change(pump, plan.pumps[place])).filter((text) => text) : [];
-  const { power, flow } = quantities(view);
+  const { power, flow, speed } = quantities(view);
+  const each = (pump, place) => change(pump, plan.pumps[place], speed(place));
+  const changes = plan ? view.pumps.map(each).filter((text) => text) : [];
   const then = plan?.flow ? ` The station would then give ${flow.say(plan.flow)} and take ${power.say(plan.power)}.` : "";
   const outcome = changes.length > 0 && html("li", { class: "outcome" }, GROUNDS[view.advice.ground] + then);
   // The controller's sentence names the best plan even where that is no better than what runs.

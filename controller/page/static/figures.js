@@ -28,10 +28,11 @@ function remoteNote(view) {
   return html("span", { id: "remote" }, `Remote: ${sender}, ${lasts}`);
 }
 
-function suctionNote(view, head) {
+function suctionNote(view, suction) {
   const quality = view.quality.suction_level;
-  if (view.suction_level != null) return `Suction level ${head.say(view.suction_level)}`;
-  return ["Suction level: ", html("span", { class: "doubt" }, QUALITIES[quality])];
+  const name = view.display.suction ? "Suction pressure" : "Suction level";
+  if (view.suction_level != null) return `${name} ${suction.say(view.suction_level)}`;
+  return [`${name}: `, html("span", { class: "doubt" }, QUALITIES[quality])];
 }
 
 function targetTile(view, units) {
@@ -47,7 +48,7 @@ function targetTile(view, units) {
     : [aim ? `Target ${quantity.say(value)}${source}` : "No target is set"];
   lines.push(remote);
   if (name === "Level") lines.push(`Limits ${view.storage.levels.map(quantity.show).join(" to ")} ${quantity.unit}`);
-  if (signal !== "suction_level") lines.push(suctionNote(view, units.head));
+  if (signal !== "suction_level") lines.push(suctionNote(view, units.suction));
   const title = name === "Level" ? sentence(signal.replace("_", " ")) : name;
   return tile("target", title, quantity, view[signal] ?? actual, lines, quality);
 }
@@ -74,11 +75,11 @@ export function showFigures(view) {
   const { flow, head, power, percent } = units;
   const since = `since ${moment(view, view.since)}`;
   const mean = view.volume_m3 > 0 && units.specific_energy.say(view.energy_kwh / view.volume_m3);
-  const pumped = `${number(view.volume_m3, 0)} m³ ${since}`;
+  const pumped = `${units.volume.show(view.volume_m3)} ${units.volume.unit} ${since}`;
   fill(
     find("#figures"),
     targetTile(view, units),
-    controlled(view)[1] === "head"
+    controlled(view)[1] !== "flow"
       ? tile("flow", "Flow", flow, view.flow, [`At a head of ${head.say(view.head)}`, pumped], view.quality.flow)
       : tile("head", "Head", head, view.head, ["From suction to discharge", pumped], view.quality.head),
     tile(

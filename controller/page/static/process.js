@@ -2,7 +2,7 @@
 
 import { fill, find, html, svg } from "./dom.js";
 import { axis, shorten } from "./plot.js";
-import { QUALITIES, controlled, number, quantities } from "./words.js";
+import { QUALITIES, controlled, quantities } from "./words.js";
 
 const [LEAST_PITCH, MOST_PITCH, TALLEST, LABEL_GAP] = [22, 46, 190, 14];
 const STATES = {
@@ -21,30 +21,31 @@ function end(view, name, signal, { low, high, marks = [], vessel = false }) {
   const value = view[signal];
   const all = [["Max", high], ...marks, ["Min", low]].filter(([, at]) => at != null);
   const beyond = value != null && (value > (high ?? Infinity) ? "High" : value < (low ?? -Infinity) && "Low");
-  return { name, value, quality: view.quality[signal], marks: all.sort((a, b) => b[1] - a[1]), vessel, beyond };
+  const quantity = quantities(view)[{ suction_level: "suction", discharge_head: "discharge" }[signal] ?? "head"];
+  return { name, value, quantity, quality: view.quality[signal], marks: all.sort((a, b) => b[1] - a[1]), vessel, beyond };
 }
 
 function ends(view) {
   const { storage, min_suction_level: least, max_discharge_head: most } = view;
-  const target = (name) => ["Target", controlled(view)[0] === name ? view.target.value : null];
+  const target = (kind) => ["Target", controlled(view)[1] === kind ? view.target.value : null];
   const stored = (name, floor) =>
     end(view, name, `${storage.side}_level`, {
       low: Math.max(storage.levels[0], floor ?? -Infinity),
       high: storage.levels[1],
-      marks: [target("Level"), ["Start", storage.start], ["Stop", storage.stop]],
+      marks: [target("head"), ["Start", storage.start], ["Stop", storage.stop]],
       vessel: true,
     });
   const suction =
     storage?.side === "suction" ? stored("Suction well", least) : end(view, "Suction", "suction_level", { low: least });
   const header =
     view.quality.discharge_head !== "absent" &&
-    end(view, "Header", "discharge_head", { high: most, marks: [target("Discharge head")] });
+    end(view, "Header", "discharge_head", { high: most, marks: [target("discharge")] });
   const tank = storage?.side === "discharge" && stored("Tank");
   const pool = view.quality.discharge_level !== "absent" && end(view, "Discharge level", "discharge_level", {});
   return { suction, between: tank && header && { ...header, most }, discharge: tank || header || pool || { name: "Discharge", marks: [] } };
 }
 
-function caption({ name, value, quality, beyond, most }, quantity) {
+function caption({ name, value, quality, beyond, most, quantity }) {
   const reading =
     value != null
       ? html("b", {}, (quality === "estimated" ? "≈" : "") + quantity.say(value))
@@ -63,7 +64,7 @@ function scale({ value, marks, vessel }) {
 }
 
 // `outward` is −1 on the left and +1 on the right. A main is drawn with a standpipe for its head.
-function drawEnd(picture, side, inner, outward, { top, bottom, width }, head) {
+function drawEnd(picture, side, inner, outward, { top, bottom, width }) {
   if (!side.marks.length) return;
   const wide = side.vessel ? width : 12;
   const [left, outer] = [Math.min(inner, inner + outward * wide), inner + outward * wide];
@@ -81,7 +82,7 @@ function drawEnd(picture, side, inner, outward, { top, bottom, width }, head) {
     const style = name === "Max" || name === "Min" ? "mark" : "aim";
     const anchor = { x: outer + 8 * outward, y: row + 4, "text-anchor": outward < 0 ? "end" : "start" };
     picture.append(svg("path", { class: style, d: `M${inner} ${y(at)}H${outer}L${outer + 6 * outward} ${row}` }));
-    const text = picture.appendChild(svg("text", anchor, `${name} ${head.show(at)}`));
+    const text = picture.appendChild(svg("text", anchor, `${name} ${side.quantity.show(at)}`));
     // A label is never cut: half a number would mislead.
     const room = outward < 0 ? anchor.x : picture.clientWidth - anchor.x;
     if (text.getComputedTextLength() > room) {
@@ -93,11 +94,11 @@ function drawEnd(picture, side, inner, outward, { top, bottom, width }, head) {
 
 const pipe = (d, flowing) => svg("path", { class: `pipe ${flowing ? "flowing" : flowing === null ? "unseen" : ""}`, d });
 
-function drawPump(picture, pump, left, right, y, radius) {
+function drawPump(picture, pump, { show, unit }, left, right, y, radius) {
   const x = Math.max(right - 110, (left + right) / 2 - 8);
   const sign = { fault: "!", hand: "H", out_of_service: "✕", unknown: "?" }[pump.status];
   const arrow = `M${x - 0.4 * radius} ${y - 0.55 * radius}v${1.1 * radius}L${x + 0.65 * radius} ${y}z`;
-  const speed = pump.status === "running" && pump.speed != null && `${number(100 * pump.speed, 0)} %`;
+  const speed = pump.status === "running" && pump.speed != null && `${show(pump.speed)} ${unit}`;
   const words = speed && right - x > 105 ? `Running ${speed}` : speed || STATES[pump.status];
   const name = svg("text", { class: "name", x: left + 7, y: y - 6 }, pump.name);
   const state = svg("text", { x: x + radius + 3, y: y - 6 }, words);
@@ -115,12 +116,12 @@ function drawPump(picture, pump, left, right, y, radius) {
 }
 
 export function showProcess(view) {
-  const { head, flow } = quantities(view);
+  const { flow, speed } = quantities(view);
   const { suction, between, discharge } = ends(view);
   const unseen = view.pumps.some((pump) => pump.running === null);
   const flowing = view.pumps.some((pump) => pump.running) || (unseen ? null : false);
-  const metered = caption({ name: "Flow", value: view.flow, quality: view.quality.flow }, flow);
-  fill(find("#readings"), caption(suction, head), metered, between && caption(between, head), caption(discharge, head));
+  const metered = caption({ name: "Flow", value: view.flow, quality: view.quality.flow, quantity: flow });
+  fill(find("#readings"), caption(suction), metered, between && caption(between), caption(discharge));
 
   const [picture, count] = [find("#picture"), view.pumps.length];
   picture.style.minHeight = `${Math.max(LEAST_PITCH * count + 22, 130)}px`;
@@ -139,7 +140,8 @@ export function showProcess(view) {
     pipe(`M${suction.vessel ? left - 12 : 2} ${main}H${left}${riser(left)}`, flowing),
     pipe(`${riser(right)}M${right} ${main}${outlet}`, flowing),
   );
-  drawEnd(picture, suction, left - 10, -1, suction.vessel ? frame : { ...frame, bottom: main }, head);
-  drawEnd(picture, discharge, right + 10, 1, discharge.vessel ? frame : { ...frame, bottom: main }, head);
-  view.pumps.forEach((pump, place) => drawPump(picture, pump, left, right, rows[place], Math.min(pitch / 2 - 1.5, 12)));
+  drawEnd(picture, suction, left - 10, -1, suction.vessel ? frame : { ...frame, bottom: main });
+  drawEnd(picture, discharge, right + 10, 1, discharge.vessel ? frame : { ...frame, bottom: main });
+  const radius = Math.min(pitch / 2 - 1.5, 12);
+  view.pumps.forEach((pump, place) => drawPump(picture, pump, speed(place, 0), left, right, rows[place], radius));
 }

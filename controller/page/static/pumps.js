@@ -64,10 +64,10 @@ function wearNote(view, wear) {
 }
 
 function columns(view) {
-  const { flow, power } = quantities(view);
+  const { flow, power, speed } = quantities(view);
   const bladed = view.pumps.some((pump) => pump.quality.blade !== "absent");
   return [
-    ["Speed", "%", (pump) => reading(pump, "speed", (ratio) => number(100 * ratio, 1))],
+    ["Speed", speed(0).unit, (pump, place) => reading(pump, "speed", speed(place).show)],
     bladed && ["Blades", "°", (pump) => reading(pump, "blade", (angle) => number(angle, 1))],
     ["Flow", flow.unit, (pump) => reading(pump, "flow", flow.show)],
     ["Power", power.unit, (pump) => reading(pump, "power", power.show)],

@@ -65,13 +65,14 @@ export function showTrends(view, { trends, trouble }) {
   if (!trends || trends.running.length !== view.pumps.length) return;
   const units = quantities(view);
   const [name, kind] = controlled(view);
-  const other = kind === "head" ? "flow" : "head";
+  const other = kind !== "flow" ? "flow" : "head";
   const aimed = trends.target.some((value) => value != null) ? " (target dashed)" : "";
+  const shown = (values) => values.map(units[kind].of);
   const charts = [
-    [`${name}, ${units[kind].unit}${aimed}`, [[trends.actual, "trend"], [trends.target, "aim"]]],
+    [`${name}, ${units[kind].unit}${aimed}`, [[shown(trends.actual), "trend"], [shown(trends.target), "aim"]]],
     [`${other === "flow" ? "Flow" : "Head"}, ${units[other].unit}`, [[trends[other], "trend"]]],
     [`Power, ${units.power.unit}`, [[trends.power, "trend"]]],
-    ["Specific energy, kWh/m³", [[trends.specific_energy, "trend"]]],
+    [`Specific energy, ${units.specific_energy.unit}`, [[trends.specific_energy.map(units.specific_energy.of), "trend"]]],
   ];
   const panes = find("#trends .panes");
   while (panes.children.length <= charts.length) panes.append(svg("svg", { role: "img" }));

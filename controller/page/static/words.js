@@ -9,34 +9,47 @@ export function number(value, decimals) {
   return (Number(value.toFixed(decimals)) < 0 ? "−" : "") + grouped + (part ? `.${part}` : "");
 }
 
+const GAUGE_DECIMALS = { bar: 2, kPa: 0, MPa: 3, psi: 1 };
 const decimalsFor = (size) => Math.min(Math.max(3 - Math.floor(Math.log10(size)), 0), 4);
 
 // Decimals go by the station's size and not by the value, so that they hold still.
 export function quantities(view) {
-  const quantity = (unit, decimals) => ({
-    unit,
-    show: (value) => number(value, decimals),
-    say: (value) => `${number(value, decimals)}\u00a0${unit}`,
-  });
+  // `of` takes a value as the state has it to the unit that is shown.
+  const quantity = (unit, decimals, size = 1, zero = 0) => {
+    const of = (value) => (value == null ? null : (value - zero) / size);
+    const show = (value) => number(of(value), decimals);
+    return { unit, of, show, say: (value) => `${show(value)}\u00a0${unit}` };
+  };
+  const { suction, discharge, volume, speed } = view.display;
+  const head = quantity(view.units.head, 2);
+  const gauge = (shown) => (shown ? quantity(shown.unit, GAUGE_DECIMALS[shown.unit], shown.size, shown.zero) : head);
+  const perVolume = view.typical.specific_energy * volume.size;
   return {
     flow: quantity(view.units.flow.replace("m3", "m³"), Math.min(decimalsFor(view.typical.flow), 2)),
-    head: quantity(view.units.head, 2),
+    head,
+    suction: gauge(suction),
+    discharge: gauge(discharge),
     power: quantity(view.units.power, view.typical.power < 200 ? 1 : 0),
-    specific_energy: quantity("kWh/m³", view.typical.specific_energy < 0.02 ? 5 : 4),
+    volume: quantity(volume.unit, volume.size <= 1 ? 0 : volume.size < 1000 ? 1 : 3, volume.size),
+    specific_energy: quantity(`kWh/${volume.unit}`, perVolume < 0.02 ? 5 : perVolume < 10 ? 4 : 0, 1 / volume.size),
     percent: quantity("%", 1),
+    speed: (place, decimals = 1) => quantity(speed.unit, decimals, 1 / speed.rated[place]),
   };
 }
 
 const TARGETS = {
   flow: ["Flow", "flow"],
-  pressure: ["Discharge head", "head"],
-  system_curve: ["Discharge head", "head"],
+  pressure: ["Discharge head", "discharge"],
+  system_curve: ["Discharge head", "discharge"],
   level: ["Level", "head"],
   schedule: ["Level", "head"],
 };
 
 // The name and the quantity of what is held at a target.
-export const controlled = (view) => TARGETS[view.target?.kind] ?? TARGETS.flow;
+export function controlled(view) {
+  const [name, kind] = TARGETS[view.target?.kind] ?? TARGETS.flow;
+  return [kind === "discharge" && view.display.discharge ? "Discharge pressure" : name, kind];
+}
 
 export const QUALITIES = {
   estimated: "estimated",

@@ -30,6 +30,7 @@ from controller.station.schema.values import (
 )
 
 MAX_PUMPS = 128
+_NO_LOAD_SHARE = 0.35  # of the rated current, as is usual for an induction motor
 
 
 def _exactly_one(section: Section, *keys: str) -> None:
@@ -54,6 +55,12 @@ class GaugesSpec(Section):
 
     suction: Number | None = None
     discharge: Number | None = None
+
+
+class ConstantsSpec(Section):
+    """In place of instruments that the station lacks."""
+
+    suction_level: Number | None = None
 
 
 class CurveSpec(Section):
@@ -83,6 +90,15 @@ def _as_curve(value: Any) -> Any:
 NumberOrCurve = Annotated[CurveSpec, BeforeValidator(_as_curve)]
 
 
+class SheetCurve(CurveSpec):
+    """Against flow. A data sheet may give the duty point alone."""
+
+    points: Annotated[list[Pair], Field(min_length=1, max_length=2000)] | None = None
+
+
+NumberOrSheetCurve = Annotated[SheetCurve, BeforeValidator(_as_curve)]
+
+
 class BandSpec(Section):
     bep: Range | None = None
     min_efficiency: Number | None = None
@@ -101,12 +117,27 @@ class BandSpec(Section):
 class MotorSpec(Section):
     rated_power: Positive
     efficiency: NumberOrCurve
+    rated_current: Positive | None = None
+    no_load_current: Positive | None = None
+
+    @property
+    def idle_current(self) -> float:
+        return self.no_load_current or _NO_LOAD_SHARE * (self.rated_current or 0.0)
+
+    @model_validator(mode="after")
+    def _currents_in_order(self) -> Self:
+        if self.no_load_current and self.no_load_current >= (self.rated_current or 0.0):
+            raise ValueError("no_load_current needs a rated_current above it. Give both, in amperes.")
+        return self
 
 
 class CurvesSpec(Section):
-    head: CurveSpec | None = None
-    efficiency: CurveSpec | None = None
-    power: CurveSpec | None = None
+    head: SheetCurve | None = None
+    efficiency: NumberOrSheetCurve | None = None
+    power: SheetCurve | None = None
+    input_power: SheetCurve | None = None
+    overall_efficiency: NumberOrSheetCurve | None = None
+    best_flow: Positive | None = None
     npsh: CurveSpec | None = None
     flow_range: Range | None = None
 
@@ -275,6 +306,7 @@ class StationSpec(Section):
     models: Annotated[dict[Name, ModelSpec], Field(min_length=1, max_length=MAX_PUMPS)]
     pumps: Annotated[dict[Name, PumpSpec], Field(min_length=1, max_length=MAX_PUMPS)]
     gauges: GaugesSpec = GaugesSpec()
+    constants: ConstantsSpec = ConstantsSpec()
     system: SystemSpec | None = None
     limits: LimitsSpec = LimitsSpec()
     control: ControlSpec = ControlSpec()

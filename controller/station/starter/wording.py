@@ -29,8 +29,8 @@ def points_text(points: Iterable[tuple[float, float]], digits: int = 5) -> str:
     return "\n".join(f"        - [{plain(x, digits)}, {plain(y, digits)}]" for x, y in points)
 
 
-def drive_text(units: Units) -> str:
-    return f", drive: {{speed: [0.6, 1.0], efficiency: 97{', rated_frequency: 60' * units.american}}}"
+def drive_text(units: Units, speeds: str = "[0.6, 1.0]", efficiency: float = 97) -> str:
+    return f", drive: {{speed: {speeds}, efficiency: {efficiency}{', rated_frequency: 60' * units.american}}}"
 
 
 def models_and_pumps(models: str, pumps: list[str], drives: bool) -> str:
