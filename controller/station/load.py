@@ -112,12 +112,12 @@ def _limits(spec: StationSpec) -> Limits:
         Limits.atmospheric_head if given.atmospheric_head is None else given.atmospheric_head * head,
     )
     if limits.max_discharge_head <= limits.min_suction_level:
-        mend = "is not above min_suction_level. Give both as heights above the same datum."
-        raise EntryError(("limits", "max_discharge_head"), mend)
+        fix = "is not above min_suction_level. Give both as heights above the same datum."
+        raise EntryError(("limits", "max_discharge_head"), fix)
     if limits.atmospheric_head > _MOST_ATMOSPHERE:
         usual = spec.units.sizes().say_head(Limits.atmospheric_head)
-        mend = f"is more than the air can press. Give it as a head of water: {usual} at sea level."
-        raise EntryError(("limits", "atmospheric_head"), mend)
+        fix = f"is more than the air can press. Give it as a head of water: {usual} at sea level."
+        raise EntryError(("limits", "atmospheric_head"), fix)
     return limits
 
 
@@ -143,8 +143,8 @@ def _storage(spec: StationSpec) -> Storage | None:
         raise EntryError(("storage", "levels"), "go beyond the volume table. Narrow them, or add points.")
     lowest = spec.limits.min_suction_level
     if given.side == "suction" and lowest is not None and lowest >= given.levels[1]:
-        mend = "lie below limits.min_suction_level, so no pump could run. Give both above the same datum."
-        raise EntryError(("storage", "levels"), mend)
+        fix = "lie below limits.min_suction_level, so no pump could run. Give both above the same datum."
+        raise EntryError(("storage", "levels"), fix)
     table = tuple((level * head, volume) for level, volume in given.volume)
     return Storage(given.side, (given.levels[0] * head, given.levels[1] * head), table)
 

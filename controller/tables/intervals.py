@@ -12,6 +12,7 @@ from controller.errors import InputError
 from controller.hydraulics.curves import Array
 from controller.station.schema.schedule import TariffSpec
 from controller.tables.cells import numbers
+from controller.tables.price_units import is_price
 from controller.tables.reader import Column, Table
 from controller.tables.sheets import plain
 from controller.tables.timestamps import Calendar, is_clock, is_date, read_clock, tidy
@@ -54,7 +55,9 @@ def _of_the_day(column: Column) -> bool:
 
 
 def _numbered(column: Column) -> bool:
-    return bool(_NUMBERED.search(_name(column)) and re.fullmatch(r"H?\d{1,3}(\.0)?", tidy(column.cell(0))))
+    return not is_price(column.header) and bool(
+        _NUMBERED.search(_name(column)) and re.fullmatch(r"H?\d{1,3}(\.0)?", tidy(column.cell(0)))
+    )
 
 
 def tells_time(column: Column) -> bool:

@@ -36,6 +36,7 @@ from controller.tables.zones import DAY, HOUR, Times, place_in_time, words_of
 _TIME = ("time", "timestamp", "time stamp", "datetime", "date time", "date/time", "timestring", "时间")
 _TIME_TOO = (
     "t stamp",
+    "time string",
     "date and time",
     "date & time",
     "local time",
@@ -46,8 +47,19 @@ _TIME_TOO = (
 )
 _DATE = ("date", "datum", "日期")
 _TAG = ("tag", "tagname", "tag name", "varname", "variable", "signal", "point", "name", "测点", "标签")
-_TAG_TOO = ("tagpath", "tag path", "path", "point name", "pointname", "item", "itemid", "nodeid", "attribute")
-_VALUE = ("value", "varvalue", "val", "wert", "值", "数值", "valuey", "realvalue", "floatvalue")
+_TAG_TOO = (
+    "var name",
+    "tagpath",
+    "tag path",
+    "path",
+    "point name",
+    "pointname",
+    "item",
+    "itemid",
+    "nodeid",
+    "attribute",
+)
+_VALUE = ("value", "varvalue", "val", "wert", "值", "数值", "var value", "valuey", "realvalue", "floatvalue")
 _UNIT = ("unit", "units", "uom", "engunits", "单位")
 _QUALITY = (*quality.NAMES, *quality.NAMES_TOO)
 _TIME_LIKE = re.compile(r"(^|\W)(time|timestamp|time stamp|datetime|zeit)( ?\d*| ?[(\[].*| [a-z]{3,4})$")

@@ -15,6 +15,7 @@ from controller.station.schema.history import HistorySpec
 from controller.station.schema.schedule import TariffSpec
 from controller.station.timetable import zone_name
 from controller.tables.cells import decimal_mark, numbers
+from controller.tables.day_rows import by_the_hour
 from controller.tables.intervals import Intervals, is_dated, read_intervals, tells_time
 from controller.tables.price_units import (
     PLAIN_NAMES,
@@ -83,11 +84,12 @@ def _whole_table(source: Source, hints: list[str]) -> tuple[Table, str]:
 
 
 def _named(table: Table, name: str, key: str) -> Column:
-    headers = [column.header for column in table.columns.values()]
+    columns = list(table.columns.values())
+    headers = [column.header for column in columns]
     found = find_columns(table.path, headers, {"it": name})
     if not found:
         raise InputError(f"{table.path}: {no_such('column', name, headers)} See tariff.{key}.")
-    return table.columns[str(found["it"].position)]
+    return columns[found["it"].position]
 
 
 def _keep_rows(table: Table, tariff: TariffSpec) -> Table:
@@ -194,7 +196,7 @@ def read_prices(
     sources, said = Sources(path, most_bytes), []
     for source in sources:
         table, title = _whole_table(source, hints)
-        table = _keep_rows(table, tariff)
+        table = by_the_hour(_keep_rows(table, tariff))
         time = _named(table, tariff.time_column, "time_column") if tariff.time_column else None
         when, column = read_intervals(table, time, tariff, calendar, title), _price_column(table, tariff)
         column.blank_but(np.isin(np.arange(len(table.lines)), when.rows))

@@ -29,8 +29,10 @@ _WONDERWARE_GOOD = (0, 133)  # good, and the first value of a query
 
 
 def _code(word: str) -> int | None:
-    digits = re.fullmatch(r"(?:0x|16#)([0-9a-f]{1,8})|(-?\d{1,10})(?:[.,]0*)?", word)
-    return digits and (int(digits[1], 16) if digits[1] else int(digits[2]) & 0xFFFF_FFFF)
+    digits = re.fullmatch(r"(?:0x|16#)([0-9a-f]{1,8})|(-?\d{1,10}(?:[.,]\d*)?(?:e\+?0?\d)?)", word)
+    return digits and (
+        int(digits[1], 16) if digits[1] else int(float(digits[2].replace(",", "."))) & 0xFFFF_FFFF
+    )
 
 
 def _scheme(name: str, codes: Collection[int], wonderware: bool) -> Callable[[int], bool] | None:

@@ -64,7 +64,9 @@ class Column:
         return replace(self, blocks=blocks)
 
     def only(self, kept: NDArray[np.bool_]) -> "Column":
-        cells = list(itertools.compress(self.cells(), kept.tolist()))
+        return self.holding(list(itertools.compress(self.cells(), kept.tolist())))
+
+    def holding(self, cells: Sequence[str]) -> "Column":
         return replace(
             self, blocks=[BETWEEN.join(cells[at : at + BLOCK]) for at in range(0, len(cells), BLOCK)]
         )

@@ -14,7 +14,7 @@ from controller.station.validation import EntryError
 from controller.tables.cells import header_unit, named_unit
 from controller.tables.layouts import Request
 from controller.tables.reader import Progress, Table
-from controller.tables.sources import Paths
+from controller.tables.sources import Paths, some
 from controller.tables.timed import Timed, read_timed
 from controller.tables.zones import Times
 
@@ -65,6 +65,13 @@ def read_signals(
             fix = f"Give its unit (Hz, % or rpm) in the header, or under history.columns.{name}."
             header = timed.table.columns[name].header
             raise InputError(f"{timed.table.path}: {header}: {usual:.4g} times rated speed cannot be. {fix}")
+    table = timed.table
+    if empty := [
+        c.header for name, c in table.columns.items() if np.isnan(timed.values.get(name, np.nan)).all()
+    ]:
+        table.notes.append(f"{table.path}: no values under {some(empty)}.")
+    if table.unread:
+        table.notes.append(f"{table.path}: not used: {some(table.unread)}. history.columns maps more.")
     _derive(station, timed)
     timed.values = {name: values for name, values in timed.values.items() if name in asked}
     return timed

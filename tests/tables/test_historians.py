@@ -173,6 +173,11 @@ def test_time_in_which_nothing_was_logged_is_not_filled_in(read):
     assert "162 h with no rows" in notes[-1]
 
 
+def test_columns_that_are_empty_or_not_used_are_named(read):
+    read("time,LT,N1,N2,N3,flow,Rain\n2025-03-04 10:00,2,45,0,0,,3\n", notes := [])
+    assert ("no values under flow" in notes[0], "not used: Rain" in notes[1]) == (True, True)
+
+
 def test_hold_limits_how_long_a_value_stands(read):
     assert np.isfinite(read(long(on_change=True), hold="1h").pumps[2].speeds).sum() == 13
 

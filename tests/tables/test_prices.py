@@ -256,6 +256,18 @@ def test_hours_by_their_end_on_a_short_and_a_long_day(read, month, day, hour, ho
     assert_hours(read(through, **keys, time_marks="end"), first, hours)
 
 
+@pytest.mark.parametrize("label", ["HE {end}", "{start:02}:00", "{start:02}-{end:02}"])
+def test_a_row_for_each_day(read, label):
+    header = ";".join(label.format(start=hour, end=hour + 1) for hour in range(24))
+    days = (
+        ";".join([f"2025-07-{14 + day}", *(str(50 + 240 * day + 10 * hour) for hour in range(24)), "1"])
+        for day in (0, 1)
+    )
+    assert_hours(
+        read("\n".join(["EUR/MWh", f"Day;{header};Average", *days]), timezone="UTC"), FIRST - 12 * HOUR, 48
+    )
+
+
 def test_a_long_range_holds_to_its_end_and_no_further(read):
     found = read(
         "from,to,price\n2025-07-14 00:00Z,2025-07-14 07:00Z,0.1\n"
