@@ -214,6 +214,8 @@ class SupplyGuard:
             return True
         if duty.consumers:
             flow = 0.0 if duty.rest == "asleep" else seen.pumps.total(seen.settings, seen.head)
+            shut = pump in seen.settings and not seen.pumps.flow(pump, seen.settings[pump], seen.head)
+            flow = 0.0 if shut and _lacking_head(capacity) < -_SAGGING else flow
             held = _lacking_head(capacity) < _HELD and seen.head_now > (1 - _LOW) * duty.head
             return held and capacity.most(rest) >= _TO_SPARE * flow
         if seen.stored and self._settings.kind in LEVEL_KINDS:

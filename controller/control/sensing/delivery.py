@@ -21,7 +21,7 @@ HEAD_FACTORS, _SHARES = (0.7, 1.3), (0.0, 1.3)
 _FIRST_COMMON, _FIRST_HEAD, _FIRST_SHARE = 0.06, 0.03, 0.005
 _HOURLY_COMMON, _HOURLY_HEAD, _HOURLY_SHARE = 0.05, 0.02, 0.3
 _GAUGE_ERROR = 0.003
-_CLEAR = 0.85  # a share above this is drawn back to one, or it would wander with the head unseen
+_CLEAR = 0.85
 _SURPRISE = 3.5  # standard deviations
 _WEAK = 0.55  # of the flow that its curve gives at full speed
 _KNOWN_WITHIN = 0.17
@@ -35,6 +35,7 @@ class Evidence(NamedTuple):
     noise: float
     pumps: tuple[int, ...]
     likely: tuple[int, ...] = ()  # to blame for a surprise; by default all of them
+    head_noise: float = 0.0  # as a share of the head; NaN for a test that cannot soon be repeated
 
 
 class Delivery:
@@ -50,6 +51,7 @@ class Delivery:
         self._given = [1.0] * self._count  # of the flow that its curve gives at full speed
         self._judged = [-math.inf] * self._count
         self._aged = math.nan
+        self._surprises: dict[tuple[int, ...], float] = {}  # the last, for each set of pumps
         self.in_doubt: frozenset[int] = frozenset()
         self._weak: set[int] = set()
         self._named: set[int] = set()
@@ -77,12 +79,18 @@ class Delivery:
         for pump in running:
             place, share = self._count + pump, self.pumps.shares[pump]
             self._covariance[place, place] += hours * (_HOURLY_SHARE * (1 - share)) ** 2
+            # At one duty, more head and a smaller share look alike. Each is drawn back, or they would wander.
             if share > _CLEAR and hours and not self._unsure(pump):
-                pull = self._covariance[place] / (self._covariance[place, place] + _FIRST_SHARE**2 / hours)
-                self._covariance = self._covariance - np.outer(pull, self._covariance[place])
-                self._adopt(self._state + pull * (1 - share))
+                self._draw_to_one(place, _FIRST_SHARE**2 / hours)
+            elif hours and self.pumps.heads[pump] > 1:
+                self._draw_to_one(pump, _FIRST_SHARE**2 / hours)
         for each in evidence:
             self._weigh(each)
+
+    def _draw_to_one(self, place: int, variance: float) -> None:
+        pull = self._covariance[place] / (self._covariance[place, place] + variance)
+        self._covariance = self._covariance - np.outer(pull, self._covariance[place])
+        self._adopt(self._state + pull * (1 - self._state[place]))
 
     def _slopes(self, evidence: Evidence, expected: float) -> Array:
         def moved(place: int, by: float) -> float:
@@ -106,7 +114,16 @@ class Delivery:
             self._slopes(evidence, expected),
             self._covariance,
         )
-        variance += (_GAUGE_ERROR * float(slopes[: self._count].sum())) ** 2
+        head_noise = (
+            _GAUGE_ERROR if math.isnan(evidence.head_noise) else math.hypot(_GAUGE_ERROR, evidence.head_noise)
+        )
+        variance += (head_noise * float(slopes[: self._count].sum())) ** 2
+        # One odd reading in thousands is chance, so a meter has to surprise twice running.
+        surprise = miss / math.sqrt(slopes @ covariance @ slopes + variance)
+        before, self._surprises[evidence.pumps] = self._surprises.get(evidence.pumps, 0.0), surprise
+        believed = math.isnan(evidence.head_noise) or before * surprise > _SURPRISE**2 / 2
+        if abs(surprise) > _SURPRISE and not believed:
+            return
         # A surprise is first put down to a weak pump having cleared, and only then to a new blockage.
         cleared = [
             p for p in evidence.pumps if self.pumps.shares[p] < 0.8 and slopes[self._count + p] * miss > 0

@@ -30,6 +30,7 @@ class Spell(NamedTuple):
     flows: Mapping[int, float]
     powers: Mapping[int, float]
     seconds: float
+    head_noise: float  # of its mean, as a share
 
 
 class Spells:
@@ -37,7 +38,7 @@ class Spells:
         self._length = max(_WINDOW, 1.5 * cycle)
         self._rows: list[list[float]] = []
         self._lineup: tuple[int, ...] = ()
-        self._seconds = 0.0
+        self._seconds = self._variance = self._samples = 0.0
 
     def note(
         self,
@@ -52,6 +53,10 @@ class Spells:
             self._rows, self._lineup, self._seconds = [], tuple(settings), 0.0
             return None
         own = [v for p, s in settings.items() for v in (s.speed, pumps[p].flow.value, pumps[p].power.value)]
+        if self._rows and head > 0:
+            jitter = min((self._rows[-1][0] / head - 1) ** 2 / 2, _STEADY_HEAD**2)
+            self._samples += 1
+            self._variance += (jitter - self._variance) / min(self._samples, 50)
         self._rows.append([head, flow, *own])
         self._seconds += elapsed
         if self._seconds < self._length or not settings:
@@ -64,7 +69,9 @@ class Spells:
         means = [sum(column) / len(rows) for column in zip(*rows, strict=True)]
         steady = {p: s._replace(speed=k) for (p, s), k in zip(settings.items(), means[2::3], strict=True)}
         flows, powers = (dict(zip(settings, means[first::3], strict=True)) for first in (3, 4))
-        return Spell(steady, means[0], means[1], flows, powers, seconds)
+        return Spell(
+            steady, means[0], means[1], flows, powers, seconds, math.sqrt(self._variance / len(rows))
+        )
 
 
 def _flow_of(settings: Mapping[int, Setting], head: float, pumps: TrackedPumps) -> float:
@@ -79,7 +86,12 @@ def from_draw_down(test: DrawDown) -> Evidence:
 
     switched = tuple(before.settings.keys() ^ after.settings.keys())
     return Evidence(
-        step, before.rise - after.rise, test.noise, tuple({**before.settings, **after.settings}), switched
+        step,
+        before.rise - after.rise,
+        test.noise,
+        tuple({**before.settings, **after.settings}),
+        switched,
+        math.nan,
     )
 
 
@@ -126,7 +138,7 @@ class Meters:
                 Evidence(partial(_flow_of, settings, head), spell.flow, noise, tuple(settings), likely)
             )
             self._newest = () if settled else self._newest
-        return found
+        return [each._replace(head_noise=spell.head_noise) for each in found]
 
     def watch(self, settings: Mapping[int, Setting], missing: float) -> None:
         """Each cycle. A pump that joins is not to blame for flow that was `missing` before it came."""

@@ -51,6 +51,8 @@ class Comparison(NamedTuple):
         duty = self.duty
         if duty.objective != "power":
             return self.other.flow >= min(duty.least, self.present.flow) * (1 - _FLOW_TOLERANCE)
+        if duty.consumers and self.gone and not self.new and self.present.plan.head > 1.01 * duty.head:
+            return self.other.most >= duty.stage_flow  # the pressure is too high even at the lowest speeds
         growth = min(max(duty.growth, 0.0) * _GROWTH_FOR, 0.2 * duty.stage_flow)
         room = _HEADROOM[duty.consumers or (duty.stored and duty.drift > 0)] if self.gone else 0.0
         needed = duty.stage_flow * (1 + room) + growth * bool(self.gone)

@@ -15,10 +15,10 @@ from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.hydraulics.waterworks import Waterworks
 
-_BOOST, _WAKE = 0.1, 0.07  # of the head
-_LOW_FLOW, _LOW_FLOW_FIXED = 0.17, 0.35  # of the running pumps' usual flow
+_BOOST, _WAKE = 0.11, 0.085  # of the head
+_LOW_FLOW, _LOW_FLOW_FIXED = 0.15, 0.35  # of the running pumps' usual flow
 _WORN = 0.88  # with no meter, the pumps may have only this share of their head, and give that much less
-_SHORTEST_SLEEP, _WATCH_TIME = 24.0, 5.0
+_SHORTEST_SLEEP, _WATCH_TIME = 28.0, 5.0
 _LONGEST_BOOST = 120.0
 _FIRST_RETRY, _LONGEST_RETRY = 60.0, 900.0
 
@@ -138,7 +138,7 @@ class Sleep:
         self._boosted = volume, now - self._since, seen.head_soon - self._head_then
         ramp_time = _BOOST / self._settings.ramp + 10.0
         rising = seen.head_soon - self._head_then > self._boost(duty) * (now - self._since) / _LONGEST_BOOST
-        charged = seen.head_soon > duty.head + 0.75 * self._boost(duty)
+        charged = seen.head_soon > duty.head + 0.85 * self._boost(duty)
         flat_out = all(
             self._lineup.calls[p].speed >= self._works.pumps[p].unit.speeds.highest for p in running
         )

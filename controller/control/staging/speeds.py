@@ -16,7 +16,7 @@ from controller.hydraulics.drive_train import Speeds
 from controller.hydraulics.waterworks import Setting
 
 _NEW_FLOW, _NEW_HEAD, _PATTERN_LASTS = 0.04, 0.02, 60.0
-_UNLOADING = 0.01  # speed ratio per second: slow enough for the guard to see what the others can carry
+_UNLOADING_TIME, _SLOWEST_UNLOADING = 12.0, 0.003  # for the guard to see what the others can carry
 _LEAD = 0.06  # how far a command may run ahead of a slow drive
 _PRESSING = 0.04  # how far it leans on a cap, so that the cap's end is seen
 # The pumps in doubt take turns to run this much slower, so that the one meter can tell them apart.
@@ -109,8 +109,16 @@ class SpeedControl:
             return not duty.consumers or self._ready_to_take_over(sharing)
         if call.speed <= floor + _ARRIVED:
             return True
-        if duty.consumers:  # and only while the others keep up
-            step = min(step, _UNLOADING * elapsed) * (seen.head_soon > _KEEPING_UP * duty.head)
+        if not duty.stored:  # gently, and only while the others keep up
+            keeping_up = (
+                seen.head_soon > _KEEPING_UP * duty.head
+                if duty.consumers
+                else seen.miss > (_KEEPING_UP - 1) * duty.flow
+            )
+            step = (
+                min(step, max((call.speed - floor) / _UNLOADING_TIME, _SLOWEST_UNLOADING) * elapsed)
+                * keeping_up
+            )
         call.speed = ramped(call.unit.speeds, call.speed, max(floor, call.unit.speeds.lowest), step)
         return False
 
