@@ -125,3 +125,19 @@ def test_a_planner_gone_wrong_never_reaches_the_plc(monkeypatch):
         pump.speed <= 1 for _, report in run.reports if report.command for pump in report.command.pumps
     )
     assert not run.site.plc.following
+
+
+def test_no_stop_while_the_supply_is_short():
+    stop, by_flow = {"V1": OFF}, station_of(m_station({"kind": "flow", "value": 13000}))
+    owed = {"station": by_flow, "target": 13000 / 3600}
+    assert judged(stop, flow=11100, **owed) is None
+    assert "supply is short" in judged(stop, flow=11000, **owed)
+    assert judged(stop, flow=11000, dispensable=frozenset({0}), **owed) is None
+    assert judged(stop, head=30.3, target=35.0) is None  # 15 % of the 32 m above the suction level
+    assert "supply is short" in judged(stop, head=30.1, target=35.0)
+
+
+def test_no_rise_beyond_the_speed_limit():
+    assert judged({"V1": on(0.82)}, speed_limit=0.82) is None
+    assert judged({"V1": on(0.79)}, speed_limit=0.7) is None
+    assert "speed limit" in judged({"V1": on(0.821)}, speed_limit=0.82)

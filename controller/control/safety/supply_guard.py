@@ -72,7 +72,8 @@ class SupplyGuard:
             for p in self._lineup.in_phase("off", "stopping")
             if not (p in ordered_out or pumps[p].inhibited)
         ]
-        resting = {pump: wait for pump in idle if (wait := self._wait(pump, now))}
+        stopped = set(self._lineup.in_phase("off", "stopping")) - ordered_out
+        resting = {pump: wait for pump in stopped if (wait := self._wait(pump, now))}
         if self._held_back and resting:  # it ends only with the shortfall or the rests, and not in a lull
             return Verdict(shortfall, held_back=self._held_back_by(resting))
         helpful = [pump for pump in idle if self._helps(capacity, coming, pump, now)]
