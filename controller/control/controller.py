@@ -101,7 +101,7 @@ class Controller:
             return Sensed()
         in_charge = self._authority.state == "controlling"
         switched = self._follow_pumps(snapshot, in_charge, now, passed)
-        seen, read = self._senses.read(snapshot, self._sent if in_charge else None, orders, now, passed)
+        seen, read = self._senses.read(snapshot, self._sent, orders, now, passed)
         pumping = any(pump.running for pump in snapshot.pumps)
         permits, levels = self._protection.levels(self._senses.readings, pumping)
         if seen is None:
@@ -127,7 +127,7 @@ class Controller:
                 text = f"{call.name} {'started' if running else 'stopped'}, not on the controller's orders"
                 events.append(Event("start" if running else "stop", text, call.name))
         if not in_charge:
-            lineup.shadow(snapshot.pumps, now)
+            lineup.shadow(snapshot.pumps, self._sent is not None, now)
         if (in_charge and lineup.follow(snapshot.pumps, now)) or events:
             self._steering.upset()
         if lineup.power_lost_at == now:
@@ -181,8 +181,8 @@ class Controller:
             self._lineup.follow(snapshot.pumps, now)
         if event and "controlling" in (before, authority.state):
             self._steering.upset()
-        if passed is not None and authority.state != "controlling":
-            self._lineup.shadow(snapshot.pumps, now)
+        if passed is not None and not authority.active:
+            self._lineup.shadow(snapshot.pumps, False, now)
             self._sent = None
         return [event] if event else []
 

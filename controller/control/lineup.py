@@ -88,13 +88,16 @@ class Lineup:
     def _supply_suspect(self, now: float) -> bool:
         return now - self.power_lost_at < _SUPPLY_SUSPECT_FOR
 
-    def shadow(self, pumps: Sequence[PumpState], now: float) -> None:
-        """While the PLC is in charge: ready to take over from what runs."""
+    def shadow(self, pumps: Sequence[PumpState], hold: bool, now: float) -> None:
+        """While the PLC is in charge: ready to take over from what runs. `hold` once it may be following."""
         for pump, (call, seen) in enumerate(zip(self.calls, pumps, strict=True)):
             if seen.known:
                 call.was_running = call.was_running if seen.changing else seen.running
                 self._run_log.call_off(pump, now)
+                told, speed = call.run and hold, call.speed
                 call.mirror(seen)
+                if told and call.run and abs(call.speed - speed) < _SPEED_ERROR:
+                    call.speed = speed  # or a drive with slip would be told ever less
                 call.enter("outside" if not obeys(seen) else "steady" if call.run else "off", now)
                 call.fault = None if seen.running and not seen.changing else call.fault
 

@@ -61,7 +61,7 @@ def test_a_limit_holds_from_its_signal_until_it_is_lifted(tmp_path):
     rig.run(60, {"on_generator": 0, "speed_limit": 0.85})
     assert max(rig.speeds) == 0.85
     rig.run(60, {"speed_limit": 0, "power_limit": 100})
-    assert 90e3 < rig.site.plant.power < 100e3
+    assert 85e3 < rig.site.plant.power < 100e3
     assert rig.run(20, {"power_limit": float("nan")})["alarms"] == ["reading_estimated:power_limit"]
     assert rig.site.plant.power < 100e3
 

@@ -81,12 +81,14 @@ class Capacity:
 
     def fastest(self, pump: int) -> Setting:
         """As far as its drive follows."""
-        limit, (low, high) = self.limit(pump), self.seen.reach.get(pump, (0.0, math.inf))
-        return limit._replace(speed=min(max(limit.speed, low), high)) if pump in self.seen.reach else limit
+        limit = self.limit(pump)
+        return Setting(limit.unit, self.seen.drives[pump].speed_at(limit.speed), limit.blade)
 
     def slowest(self, pump: int) -> float:
-        low, high = self.seen.reach.get(pump, (0.0, math.inf))
-        return min(max(self.works.pumps[pump].unit.speeds.lowest, low), high)
+        return self.seen.drives[pump].speed_at(self.works.pumps[pump].unit.speeds.lowest)
+
+    def at_limit(self, pump: int, command: float, within: float = 1e-3) -> bool:
+        return self.seen.drives[pump].speed_at(command) >= self.fastest(pump).speed - within
 
     def flat_out(self, pumps: Iterable[int]) -> dict[int, Setting]:
         return self.within_power({pump: self.fastest(pump) for pump in pumps})

@@ -205,7 +205,7 @@ class SupplyGuard:
         if not (duty.consumers and seen.gauged and self._works.pumps[pump].unit.speeds.on_drive):
             return self.may_stop(capacity, pump)
         rest = [other for other in self._lineup.in_phase("joining", "steady") if other != pump]
-        flat_out = all(self._lineup.calls[p].speed >= capacity.fastest(p).speed - 1e-3 for p in rest)
+        flat_out = all(capacity.at_limit(p, self._lineup.calls[p].speed) for p in rest)
         return _lacking_head(capacity) < (_SAGGING if flat_out else _HELD) or _idles(capacity, pump)
 
     def may_stop(self, capacity: Capacity, pump: int) -> bool:

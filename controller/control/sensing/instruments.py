@@ -101,14 +101,14 @@ class Instruments:
             if not (seen.known and seen.running):
                 continue
             asked = commanded[pump] if commanded and commanded[pump].run and seen.available else None
-            speed = self._drives.as_command(pump, seen.speed.value) if unit.speeds.on_drive else 1.0
+            speed = seen.speed.value if unit.speeds.on_drive else 1.0
             blade = seen.blade.value if unit.blades and unit.blades.mode != "set" else None
             for part, value in (("speed", speed), ("blade", blade)):
                 if value is not None and math.isnan(value):
                     code = "reading_estimated" if asked else "reading_lost"
                     found[f"{code}:{name}.{part}"] = QUALITIES[getattr(seen, part).quality]
             if asked:
-                speed = asked.speed if math.isnan(speed) else speed
+                speed = self._drives.responses[pump].speed_at(asked.speed) if math.isnan(speed) else speed
                 blade = asked.blade if blade is not None and math.isnan(blade) else blade
             settings[pump] = Setting(unit, speed, blade)
             for part, reading in (("flow", seen.flow), ("power", seen.power)):

@@ -6,9 +6,19 @@ from typing import NamedTuple
 
 from controller.control.sensing.tracked import TrackedPumps
 from controller.control.settings import SupplyLimits
-from controller.hydraulics.curves import Span
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, SystemCurve
+
+
+class Response(NamedTuple):
+    """Of a drive to its command. One that is capped, bypassed or stuck has bounds."""
+
+    slip: float = 1.0  # speed over command
+    low: float = 0.0
+    high: float = math.inf
+
+    def speed_at(self, command: float) -> float:
+        return min(max(command * self.slip, self.low), self.high)
 
 
 class Stored(NamedTuple):
@@ -47,10 +57,10 @@ class Measured(NamedTuple):
     bias: float  # the flow by which the meter exceeds what `pumps` and `curve` give
     miss: float  # and by which it does so beyond that bias and any lag, just now
     lag: float  # the longest that the meter may take to show a change
-    settings: Mapping[int, Setting]  # of the running pumps; speeds are the commands that would give them
+    settings: Mapping[int, Setting]  # of the running pumps
     points: Mapping[int, PumpPoint]
     pumps: TrackedPumps
-    reach: Mapping[int, Span]  # the speeds of each drive that is capped, bypassed or stuck
+    drives: tuple[Response, ...]  # of every pump
     weak: frozenset[int]  # pumps that deliver far less than the others can
     in_doubt: frozenset[int]  # running pumps of which one is weak, and the meter cannot tell which
     clogged: Mapping[int, float]  # the share of its efficiency that a pump has lost in this run

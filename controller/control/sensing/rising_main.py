@@ -16,6 +16,7 @@ from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks
 
 _FIRST_LAG, _LONGEST_LAG = 50.0, 600.0
 _MOVE = 0.12  # of a pump's flow: a change large enough to time the lag by
+_QUICK_MOVE = 0.05  # of that
 _USUAL_FRICTION = 0.15  # of the head at the station's full flow, where the file has no system curve
 
 
@@ -30,12 +31,17 @@ class FlowLag:
         self._late = math.nan
         self._behind = self._weight = 0.0
         self._spoilt = False
+        self._smooth, self._shown, self._due = [[math.nan] * 2, [math.nan] * 2], 0.0, 0.0
 
     def note(self, expected: float, measured: float, changing: bool, elapsed: float) -> None:
         """While a pump is `changing`, its valve or its starter may be anywhere in its travel."""
         self._late = lagged(self._late, expected, 0.0 if changing else elapsed, self.time)
         self.slack = expected - self._late
-        if self._given is not None or math.isnan(measured) or changing:
+        if self._given is not None or math.isnan(measured):
+            return
+        if self._answers_at_once(expected, measured, elapsed * (not changing)):
+            self.time = self._least
+        if changing:
             return
         if abs(self.slack) > self._move:
             self._behind += (expected - measured) * self.slack * elapsed
@@ -45,6 +51,21 @@ class FlowLag:
                 shown = clamped(self._behind / self._weight, 0.0, 1.5) * self.time
                 self.time = min(0.4 * self.time + 0.6 * (1.2 * shown + self._least), _LONGEST_LAG)
             self._behind, self._weight, self._spoilt = 0.0, 0.0, False
+
+    def _answers_at_once(self, expected: float, measured: float, elapsed: float) -> bool:
+        """Whether the meter shows even small, quick changes in full. A slow drift is filtered out twice."""
+        quick = []
+        for value, smooth in zip((expected, measured), self._smooth, strict=True):
+            for stage in (0, 1):
+                smooth[stage] = lagged(smooth[stage], value, elapsed, self._least if elapsed else 0.0)
+                value -= smooth[stage]
+            quick.append(value)
+        if abs(quick[0]) > _QUICK_MOVE * self._move:
+            self._shown, self._due = self._shown + quick[0] * quick[1], self._due + quick[0] ** 2
+        if self._due < (3 * _QUICK_MOVE * self._move) ** 2:
+            return False
+        share, self._shown, self._due = self._shown / self._due, 0.0, 0.0
+        return 0.6 < share < 1.3
 
     def distrust(self, learned: float) -> None:
         """A meter that fell behind because a pump gave less tells nothing of the lag."""
@@ -73,7 +94,7 @@ class RisingMain:
 
     @property
     def response_time(self) -> float:
-        return self._settings.response_time or max(self.lag.time / 3, 2 * self._settings.cycle)
+        return self._settings.response_time or max(self.lag.time / 3, 2 * self._settings.cycle, 5.0)
 
     def curve(self, suction: float, discharge_level: float, offset: float | None = None) -> SystemCurve:
         top = discharge_level

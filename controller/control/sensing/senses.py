@@ -71,7 +71,7 @@ class Senses:
         now: float,
         elapsed: float,
     ) -> tuple[Measured | None, Findings]:
-        """`commanded` is None unless the daemon is in charge. No `Measured` if control cannot go on."""
+        """`commanded` is None unless the daemon's commands are active. No `Measured` if control cannot go on."""
         self._has_controlled |= commanded is not None
         following = self._drives.note(snapshot.pumps, commanded, now, elapsed)
         last_flow = self._last.flow if self._last else 0.0
@@ -219,7 +219,7 @@ class Senses:
             settings=raw.settings,
             points=points,
             pumps=delivery.pumps,
-            reach=self._drives.reach,
+            drives=self._drives.responses,
             weak=delivery.weak(raw.settings),
             in_doubt=delivery.in_doubt,
             clogged=self._clogging.losses,

@@ -1,5 +1,6 @@
 """The pumps as they are now, where the file gives them as they were when new."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -52,6 +53,10 @@ class TrackedPumps(NamedTuple):
     def opening_speed(self, pump: int, blade: float | None, head: float) -> float:
         """At which its check valve opens."""
         return self.speed_for(pump, blade, 0.05 * self.works.pumps[pump].unit.typical_flow, head)
+
+    def shut_speed(self, pump: int, blade: float | None, head: float) -> float:
+        """At which it is shut even if it is less worn than was thought."""
+        return self.opening_speed(pump, blade, head) * math.sqrt(min(self.heads[pump], 1.0))
 
     def point(self, pump: int, setting: Setting, head: float) -> PumpPoint:
         """Beyond the flow range, the power is that at the curve's end."""

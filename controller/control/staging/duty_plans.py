@@ -43,7 +43,7 @@ class DutyPlans:
     def _unit(self, pump: int, unit: Unit) -> Unit:
         seen, speeds = self.seen, unit.speeds
         head = 1 + _HEAD_STEP * math.trunc((seen.pumps.heads[pump] / self._factor - 1) / _HEAD_STEP)
-        low, high = (round(speed, 2) for speed in seen.reach.get(pump, (0.0, 2.0)))
+        low, high = (round(min(speed, 2.0), 2) for speed in seen.drives[pump][1:])
         fastest = min(max(at_most(speeds, seen.supply.speed), low), high)
         return _as_it_is(unit, head, round(seen.clogged.get(pump, 0.0), 2), max(speeds.lowest, low), fastest)
 

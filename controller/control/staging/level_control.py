@@ -14,6 +14,7 @@ from controller.hydraulics.waterworks import Waterworks
 _CLEAR_OF_LIMITS = 0.75  # the share of the way from the target to a limit that the band may use
 _LAG_SPACING = 0.8  # of the band, at most
 _LONGEST_PUMP_DOWN = 3600.0
+_LOOK_AHEAD = 420.0
 _STOP_TIME = 10.0
 
 
@@ -109,7 +110,18 @@ class LevelControl:
                 if late or (due and self._can_run(stored, marks))
                 else ""
             )
-        return "the level is at its lag level" if stored.backlog > self._start_mark(marks, working) else ""
+        # Drives can go on to hold the level, so they need not wait for a start that is bound to come.
+        on_drives = any(self._works.pumps[pump].unit.speeds.on_drive for pump in working)
+        ahead = (
+            max(stored.rise - 3 * stored.noise, 0.0)
+            * _LOOK_AHEAD
+            * (on_drives and stored.backlog > marks.starts[0])
+        )
+        return (
+            "the level is at its lag level"
+            if stored.backlog + ahead > self._start_mark(marks, working)
+            else ""
+        )
 
     @staticmethod
     def _start_mark(marks: Marks, working: list[int]) -> float:

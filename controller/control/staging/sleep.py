@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 from controller.control.duty import Duty, Rest
 from controller.control.lineup import Lineup
+from controller.control.sensing.filters import lagged
 from controller.control.sensing.measured import Measured
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
@@ -32,12 +33,14 @@ class Sleep:
         self._failed_flow, self._failed_at, self._retry = math.inf, -math.inf, _FIRST_RETRY / 2
         self._has_vessel, self._vessel = False, 0.0  # m³ for each metre of head, where a boost has shown it
         self._boosted = (0.0, 0.0, 0.0)  # the last boost's volume by the curves, its time, and its rise
+        self._mean_flow = math.nan
         self._standbys: list[int] = []
 
     def duty(self, duty: Duty, seen: Measured, usable: Iterable[int] | None, now: float) -> Duty:
         """`usable` are the pumps that could be started; None unless the daemon is in charge."""
         in_charge, self._standbys = usable is not None, list(usable or ())
         running = self._lineup.in_phase("starting", "joining", "steady", "leaving")
+        self._mean_flow = lagged(self._mean_flow, seen.flow_now * seen.metered, self._settings.cycle, 40.0)
         if not running:
             rest = self._asleep(duty, seen, now)
         elif not (in_charge and seen.gauged) or running != self._lineup.in_phase("steady"):
@@ -100,7 +103,12 @@ class Sleep:
             safe = self._has_vessel or flow < _LOW_FLOW_FIXED * size or seen.head_soon > 0.98 * duty.most_head
             low = len(running) == 1 and charged and safe and seen.head_soon > 1.01 * duty.head
         else:
-            low = flow < _LOW_FLOW * size and seen.head_soon > 0.97 * duty.head
+            # While the vessel feeds the consumers, the pump's flow is low and theirs is not.
+            low = (
+                flow < _LOW_FLOW * size
+                and self._mean_flow < 3 * _LOW_FLOW * size
+                and seen.head_soon > 0.97 * duty.head
+            )
         self._low_since = min(self._low_since, now) if low else math.inf
         # After a good sleep it is likely still night.
         wait = (
@@ -152,7 +160,7 @@ class Sleep:
         fall, slowest = self._head_then - seen.head_soon, swing / worthwhile
         # The boost's water went to the vessel and to the consumers, and the fall tells how much to each.
         (volume, seconds, rise), trickle = self._boosted, _LOW_FLOW * self._size(running)
-        if not seen.metered and volume > trickle * seconds:
+        if volume > trickle * seconds:
             slowest = min(slowest, rise * trickle / (volume - trickle * seconds))
         if fall > max(slowest * watch, 0.005 * duty.head) or seen.head_soon < 0.98 * duty.head:
             return self._fail(now)

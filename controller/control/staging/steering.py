@@ -133,7 +133,7 @@ class Steering:
         duty, seen, lineup, outlook = scene.sharing.duty, scene.sharing.seen, self._lineup, self._outlook
         planless = duty.objective != "power" and outlook is not None and outlook.wanted is None
         if seen.settings or lineup.in_phase("starting"):
-            return {"no_plan": ""} if planless and self._speeds.planless else {}
+            return {"no_plan": ""} if planless and self._speeds.feedback.planless else {}
         ready = [
             p for p in lineup.in_phase("off") if not (p in scene.ordered_out or scene.pumps[p].inhibited)
         ]
@@ -231,7 +231,7 @@ class Steering:
     def _recall(self, pump: int, scene: Scene) -> None:
         duty = scene.sharing.duty
         rest, capacity = self._lineup.in_phase("steady"), scene.sharing.capacity
-        near_limit = all(self._lineup.calls[p].speed > 0.96 * capacity.fastest(p).speed for p in rest)
+        near_limit = all(capacity.at_limit(p, self._lineup.calls[p].speed, 0.04) for p in rest)
         if near_limit and not (scene.upset or duty.stored):
             self._selection.fell_short(rest, min(duty.stage_flow, self._reviewed_flow), scene.now)
         self._lineup.calls[pump].enter("joining", scene.now)
