@@ -161,6 +161,11 @@ class Delivery:
         self.in_doubt = frozenset(unsure if len(unsure) > 1 and lost > 1 - _WEAK else ())
         self._conclude()
 
+    def suspects(self) -> dict[int, Setting]:
+        """Weak and not yet named. A meter goes on bearing witness after they stop, by what the others give."""
+        units = {pump: self._works.pumps[pump].unit for pump in self._weak - self._named}
+        return {pump: Setting(unit, 1.0, unit.usual_blade) for pump, unit in units.items()}
+
     def _unsure(self, pump: int) -> bool:
         return bool(self._covariance[self._count + pump, self._count + pump] > _KNOWN_WITHIN**2)
 

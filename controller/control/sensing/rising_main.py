@@ -33,8 +33,8 @@ class FlowLag:
         self._spoilt = False
         self._smooth, self._shown, self._due = [[math.nan] * 2, [math.nan] * 2], 0.0, 0.0
 
-    def note(self, expected: float, measured: float, changing: bool, elapsed: float) -> None:
-        """While a pump is `changing`, its valve or its starter may be anywhere in its travel."""
+    def note(self, expected: float, measured: float, offset: float, changing: bool, elapsed: float) -> None:
+        """`offset` is the known difference. While a pump is `changing`, its valve may be anywhere."""
         self._late = lagged(self._late, expected, 0.0 if changing else elapsed, self.time)
         self.slack = expected - self._late
         if self._given is not None or math.isnan(measured):
@@ -44,7 +44,7 @@ class FlowLag:
         if changing:
             return
         if abs(self.slack) > self._move:
-            self._behind += (expected - measured) * self.slack * elapsed
+            self._behind += (expected + offset - measured) * self.slack * elapsed
             self._weight += self.slack * self.slack * elapsed
         elif self._weight:
             if self._weight > self._move**2 * self.time and not self._spoilt:
@@ -133,9 +133,8 @@ class RisingMain:
         self._believed = pumps.settled(settings, self.curve(suction, level))[0]
         self._last = settings, pumps, suction, level, self.offset
         self._shift += learned
-        self.lag.note(
-            self._believed - self._shift, measured - self.bias + learned - self._shift, changing, elapsed
-        )
+        offset = self.bias - learned + self._shift
+        self.lag.note(self._believed - self._shift, measured, offset, changing, elapsed)
         self.lag.distrust(learned)
         if math.isnan(measured) or not settings:
             self.bias = self.miss = 0.0

@@ -71,7 +71,7 @@ class Senses:
         now: float,
         elapsed: float,
     ) -> tuple[Measured | None, Findings]:
-        """`commanded` is None unless the daemon's commands are active. No `Measured` if control cannot go on."""
+        """`commanded` is the last active command. There is no `Measured` if control cannot go on."""
         self._has_controlled |= commanded is not None
         following = self._drives.note(snapshot.pumps, commanded, now, elapsed)
         last_flow = self._last.flow if self._last else 0.0
@@ -151,7 +151,7 @@ class Senses:
         )
         if evidence:
             delivery.learn(evidence, spell.settings, now)
-            delivery.judge(spell.settings, spell.head, now)
+            delivery.judge({**delivery.suspects(), **spell.settings}, spell.head, now)
             self._steady_spells += water.metered and abs(lag.slack) < 0.03 * self._works.typical_flow
             if self._steady_spells >= _BENCHMARK_AFTER and not delivery.conditions and water.metered:
                 self._check.keep(delivery.pumps, self._main.offset, now)
@@ -162,7 +162,7 @@ class Senses:
         main, delivery, levels = self._main, self._delivery, (self._suction, self._discharge_level)
         known = water.flow if water.metered or water.gauged else math.nan
         if self._consumers:
-            main.lag.note(delivery.pumps.total(raw.settings, water.head), known, changing, elapsed)
+            main.lag.note(delivery.pumps.total(raw.settings, water.head), known, 0.0, changing, elapsed)
             main.flow, learned = water.flow, 0.0
         else:
             if not changing and (water.gauged or (water.metered and not self._by_system_curve)):

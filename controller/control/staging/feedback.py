@@ -41,9 +41,7 @@ class Feedback:
         self._patterned_for, self.planless = (), False
         self._loop.forget()
 
-    def wish(
-        self, sharing: Sharing, running: Running, bounds: Mapping[int, Span], now: float, elapsed: float
-    ) -> Wish:
+    def wish(self, sharing: Sharing, running: Running, bounds: Mapping[int, Span], elapsed: float) -> Wish:
         duty, seen, tracked = sharing.duty, sharing.seen, sharing.seen.pumps
         if duty.objective != "power":
             return Wish(self.pattern)
@@ -57,7 +55,7 @@ class Feedback:
             }
             return Wish(shut, _COASTING)
         head = duty.head + duty.boost
-        correction = self._loop.correction(head, seen.head_now, now, elapsed)
+        correction = self._loop.correction(head, seen.head_now, elapsed)
         flow = tracked.total(running.before, head) - tracked.total(running.others, head + correction)
         if flow > 0.05 * sharing.capacity.works.typical_flow:
             return Wish(self.pattern, sharing.shift_for(self.pattern, bounds, flow, head + correction))

@@ -12,8 +12,7 @@ from controller.control.settings import Settings
 _PROPORTIONAL, _QUICKEST = 0.6, 2.5
 _MOST_PER_CYCLE = 0.75  # of the error
 _LARGE = 0.04  # of the head: an error that is no noise
-_SWING, _SWINGS = 0.012, 4
-_LONGEST_SWING = 180.0
+_SWING, _DYING_AWAY = 0.012, 0.6
 _SLOWEST, _RECOVERY_TIME = 16.0, 3600.0
 
 
@@ -22,16 +21,16 @@ class PressureLoop:
         self._settings = settings
         self._error = math.nan
         self._slowed = 1.0
-        self._side, self._peak, self._swung_at = 0.0, 0.0, -math.inf
-        self._swings: list[tuple[float, float]] = []  # the length and peak of each
+        self._peak = self._swung_for = self._held_for = 0.0  # of the present swing
+        self._peaks: list[float] = []
 
     def forget(self) -> None:
-        self._error, self._swings = math.nan, []
+        self._error, self._peaks, self._held_for = math.nan, [], math.inf
 
-    def correction(self, wanted: float, head: float, now: float, elapsed: float) -> float:
+    def correction(self, wanted: float, head: float, elapsed: float) -> float:
         before, error = self._error, 1 - head / wanted
         self._error = lagged(before, error, elapsed, 0.0 if abs(error) > _LARGE else 1.0)
-        self._watch_for_hunting(now, elapsed)
+        self._watch_for_hunting(elapsed)
         slowed = math.sqrt(self._slowed) if self._error > _LARGE else self._slowed
         time = (
             self._settings.response_time
@@ -42,14 +41,17 @@ class PressureLoop:
         proportional = 0.0 if math.isnan(before) else gain * (self._error - before)
         return wanted * clamped(proportional + self._error * min(elapsed / time, _MOST_PER_CYCLE), -0.3, 0.3)
 
-    def _watch_for_hunting(self, now: float, elapsed: float) -> None:
-        """Hunting is swings of like length that do not die away. Demand and noise swing unevenly."""
-        self._slowed = lagged(self._slowed, 1.0, elapsed, _RECOVERY_TIME)
-        if abs(self._error) > _SWING and self._error * self._side <= 0:
-            self._swings = [*self._swings[1 - _SWINGS :], (now - self._swung_at, self._peak)]
-            self._side, self._peak, self._swung_at = self._error, 0.0, now
-            lengths, peaks = zip(*self._swings, strict=True)
-            even = max(lengths) < min(2.5 * min(lengths), _LONGEST_SWING)
-            if len(lengths) == _SWINGS and even and sum(peaks[2:]) > 0.6 * sum(peaks[:2]):
-                self._slowed, self._swings = min(2 * self._slowed, _SLOWEST), []
-        self._peak = max(self._peak, abs(self._error))
+    def _watch_for_hunting(self, elapsed: float) -> None:
+        """Hunting is one swing straight after another. Between the swings of a demand, the head is held."""
+        self._slowed, swinging = lagged(self._slowed, 1.0, elapsed, _RECOVERY_TIME), abs(self._error) > _SWING
+        if swinging and self._error * self._peak <= 0:
+            hunting = self._swung_for > max(1.5 * self._held_for, self._settings.cycle)
+            self._peaks = [*self._peaks, abs(self._peak)] if hunting else []
+            self._peak = self._swung_for = self._held_for = 0.0
+            if len(self._peaks) > 1 and self._peaks[-1] > _DYING_AWAY * self._peaks[-2]:
+                self._slowed, self._peaks = min(2.5 * self._slowed, _SLOWEST), []
+        self._peak = max(self._peak, self._error, key=abs) if swinging else self._peak
+        self._swung_for, self._held_for = (
+            self._swung_for + elapsed * swinging,
+            self._held_for + elapsed * (not swinging),
+        )

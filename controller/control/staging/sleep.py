@@ -106,7 +106,7 @@ class Sleep:
             # While the vessel feeds the consumers, the pump's flow is low and theirs is not.
             low = (
                 flow < _LOW_FLOW * size
-                and self._mean_flow < 3 * _LOW_FLOW * size
+                and self._mean_flow < 2 * _LOW_FLOW * size
                 and seen.head_soon > 0.97 * duty.head
             )
         self._low_since = min(self._low_since, now) if low else math.inf

@@ -124,7 +124,7 @@ class SpeedControl:
         if self._taking_over:
             pattern, shift = feedback.to_take_over(sharing, bounds, self._taking_over[0])
         else:
-            pattern, shift = feedback.wish(sharing, running, bounds, now, elapsed)
+            pattern, shift = feedback.wish(sharing, running, bounds, elapsed)
         wished = sharing.shifted(pattern, bounds, clamped(shift, -1.0, 1.0))
         for pump, (unit, speed, blade) in capacity.within_power(wished).items():
             call, (slip, low, high) = self._lineup.calls[pump], seen.drives[pump]
