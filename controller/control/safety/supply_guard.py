@@ -143,7 +143,7 @@ class SupplyGuard:
 
     def _low_flow(self, capacity: Capacity, coming: list[int]) -> Shortfall | None:
         needed, seen, most = capacity.duty.least, capacity.seen, capacity.most(coming)
-        if most >= _FAR_SHORT * needed > most + seen.miss and seen.metered:
+        if most >= _FAR_SHORT * needed > most + seen.miss and seen.metered and seen.flow_now < seen.flow:
             return Shortfall(needed, _SUDDEN_LOSS_LASTS, "the flow has fallen away", math.inf)
         if most >= _SHORT * needed:
             return None
