@@ -10,14 +10,14 @@ from controller.hydraulics.curves import Array
 _SIZES = dict.fromkeys(("EUR", "GBP", "USD", "CHF", "AUD", "CAD", "NZD", "SGD", "BGN"), 1)
 _SIZES |= dict.fromkeys(("PLN", "RON", "BRL", "DKK", "CNY"), 4) | {"SEK": 6, "NOK": 6}
 _SIZES |= {"CZK": 25, "MXN": 20, "ZAR": 20, "TRY": 40, "INR": 90, "RSD": 120, "JPY": 150, "HUF": 400}
-_SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "$", "¢": "$", "元": "CNY", "RMB": "CNY", "ZŁ": "PLN"}
+_SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "$": "$", "元": "CNY", "RMB": "CNY", "ZŁ": "PLN"}
 _DEAREST, _DEAREST_AT_AN_EXCHANGE, _CHEAPEST = 2.0, 20.0, 5e-4  # euros a kWh
 _UNNAMED_SIZE = 5
 
 
 def currency_in(text: str) -> str | None:
     """Its code, or `$` for a dollar of any country."""
-    words = re.findall(r"[A-ZŁ]+|[€£$¢元]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).upper())
+    words = re.findall(r"[A-ZŁ]+|[€£$元]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).upper())
     codes = [word for word in words if word in _SIZES] + [_SIGNS[word] for word in words if word in _SIGNS]
     return codes[0] if codes else None
 

@@ -81,7 +81,7 @@ def _grid(anchor: Array, heard: Array, step: float, silence: float) -> Array:
     breaks = np.flatnonzero(np.diff(heard) > silence)
     firsts, lasts = heard[np.append(0, breaks + 1)], heard[np.append(breaks, -1)]
     ends = np.setdiff1d(np.union1d(firsts, lasts), anchor)
-    marks = np.union1d(anchor, ends[np.abs(anchor[_nearest(anchor, ends)] - ends) >= step / 2])
+    marks = np.union1d(anchor, ends[np.abs(anchor[_nearest(anchor, ends)] - ends) >= (1 - _SAME_SCAN) * step])
     spells = np.searchsorted(firsts, marks, side="right")
     counts = np.where(np.diff(spells) == 0, np.maximum(np.round(np.diff(marks) / step), 1), 1)
     counts = np.append(counts, 1).astype(int)
@@ -114,8 +114,12 @@ def _on_grid(grid: Array, log: Log, stands: float, step: float) -> tuple[Array, 
 def aligned(logs: Mapping[str, Log], rows: Log | None, hold: float | None) -> Aligned:
     """`rows` are those of a table with blank cells. `hold` is the longest that a value stands, if stated."""
     lead = max(logs.values(), key=lambda log: (len(log.values), -log.times.seconds[0]))
-    if rows is not None and beat_of(np.diff(rows.times.seconds)):
-        lead = rows
+    if (
+        rows is not None
+        and (beat := beat_of(steps := np.diff(rows.times.seconds)))
+        and steps.mean() < 2 * beat
+    ):
+        lead = rows  # unless they come in bursts, with a row for each tag of a scan
     heard = np.unique(np.concatenate([log.times.seconds for log in (lead, *logs.values())]))
     anchor, periods = lead.times.seconds, _periods(logs) if hold is None else {}
     step = float(np.median(np.diff(anchor))) if len(anchor) > 1 else max(float(np.ptp(heard)), 60.0)

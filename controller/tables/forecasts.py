@@ -15,7 +15,7 @@ from controller.station.load import Station
 from controller.station.schema.history import HistorySpec
 from controller.station.timetable import zone_name
 from controller.tables.cells import header_unit, named_unit
-from controller.tables.layouts import Request
+from controller.tables.logs import Request
 from controller.tables.price_units import PLAIN_NAMES, is_price, likeliest, per_kilowatt_hour, without_signs
 from controller.tables.reader import MissingColumnError, Names
 from controller.tables.scada import read_signals

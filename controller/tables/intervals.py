@@ -21,7 +21,7 @@ from controller.tables.zones import DAY, HOUR, Times, place_in_time, words_of, z
 _RANGE = re.compile(r" (?:-|TO|BIS) | ?[–—] ?|(?<=[\dZ])/(?=\d{4}-)")
 _TIGHT_RANGE = re.compile(r"(?<=\d)-(?=\d\d?(?::\d\d)?$)")  # or else an offset from UTC
 _END = re.compile(r"\b(to|until|till?|bis|tot|fin|he)\b|(?<!week)end(e|ing|time|date)?\b|^end|\bslut")
-_NOT_DELIVERY = re.compile(r"publish|creat|updat|issue|modif|export|download|version|auction")
+_NOT_DELIVERY = re.compile(r"publish|chang|creat|updat|issue|modif|export|download|version|auction")
 _NUMBERED = re.compile(r"\b(hour|hr|he|stunde|hora|ora|heure|uur|period[eo]?|sp|interval)\b")
 _COUNTED_TIME = re.compile(r"time|date|datum|start|end|from|unix|millis|epoch|zeit|^column 1$")
 _MARKET_TIME = timezone(timedelta(hours=10))  # Australia's market keeps it all year, in every state

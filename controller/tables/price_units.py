@@ -20,10 +20,10 @@ _PRICE = re.compile(
 )
 # Parts of a price, and the prices of other markets, which stand beside the one that is paid.
 _SIDELINE = re.compile(r"congestion|loss|system energy|intraday|\bexcl?\b|export|feed.?in|exchange rate")
-_PER = re.compile(r"(?<![a-z])([km]) ?wh(?:r|rs)?(?![a-z])|(千瓦时|/度)|(兆瓦时)")
+_PER = re.compile(r"(?<![a-z])([km]) ?wh(?:rs?|e)?(?![a-z])|(千瓦时|/度)|(兆瓦时)")
 _HUNDREDTHS = re.compile(
     r"(?<![a-zà-ÿ])(c|ct|cts|(euro ?)?cents?|centimes|snt|p|pence|öre|øre|ore|rp|rappen|gr|c€|€c|ct€)\.?"
-    r" ?(/|per\b|pro\b|$|[)\]])|\b(cents|pence)\b|¢|分/"
+    r" ?(/|per\b|pro\b|[km] ?wh|$|[)\]])|\b(cents|pence)\b|¢|分/"
 )
 # Markets that always trade by the MWh, and a supplier whose rates are in pence, leave the unit out.
 _BY_CUSTOM = {r"\b(rrp|lb?mp|settlement point price)\b": "/MWh", r"^value (inc|exc) vat$": "p/kWh"}

@@ -50,6 +50,12 @@ def _first_data_row(rows: list[list[str]]) -> tuple[int, int]:
     return next(like, first)[0], sum(length for _, length in runs)
 
 
+def _describes(row: list[str]) -> bool:
+    """A row under the header, of units or of the columns' types."""
+    words = [plain(cell) for cell in row]
+    return ("number" in words[1:] and "string" in words) or all(map(_UNIT_CELL.fullmatch, words))
+
+
 def _whole_table(source: Source, hints: list[str]) -> tuple[Table, str]:
     """Every column, and the text above the header."""
     with open_sheets(source, hints) as sheets:
@@ -65,7 +71,7 @@ def _whole_table(source: Source, hints: list[str]) -> tuple[Table, str]:
         sheet, rows, first, _ = best
         above = [[cell.removeprefix(TYPED).strip() for cell in row] for row in rows[:first] if any(row)]
         units: list[list[str]] = []
-        while len(above) > 1 and all(_UNIT_CELL.fullmatch(plain(cell)) for cell in above[-1]):
+        while len(above) > 1 and _describes(above[-1]):
             units.append(above.pop())
         width = max(at for row in rows[first : first + 3] for at, cell in enumerate(row, 1) if cell.strip())
         header = above.pop() if above and len(above[-1]) >= min(width, 2) else []
@@ -169,6 +175,8 @@ def _series(table: Table, column: Column, when: Intervals, prices: Array) -> Ser
     for place in np.flatnonzero(again & (np.abs(np.diff(prices[order], prepend=0.0)) > 0))[:1].tolist():
         _refuse_twice(table, column, *when.rows[order[place - 1 : place + 1]].tolist())
     order = order[~again]
+    if np.isnan(prices).all():
+        raise InputError(f"{table.path}: {column.header} has no prices. Check tariff.price_column.")
     if lacking := [str(table.lines[row]) for row in when.rows[order][np.isnan(prices[order])].tolist()]:
         table.notes.append(f"these lines have no price: {some(lacking)}.")
     starts = seconds[order]
@@ -198,8 +206,11 @@ def read_prices(
         table, title = _whole_table(source, hints)
         table = by_the_hour(_keep_rows(table, tariff))
         time = _named(table, tariff.time_column, "time_column") if tariff.time_column else None
-        when, column = read_intervals(table, time, tariff, calendar, title), _price_column(table, tariff)
-        column.blank_but(np.isin(np.arange(len(table.lines)), when.rows))
+        when = read_intervals(table, time, tariff, calendar, title)
+        dated = np.isin(np.arange(len(table.lines)), when.rows)
+        for column in table.columns.values():
+            column.blank_but(dated)
+        column = _price_column(table, tariff)
         series = series.overlaid(_series(table, column, when, _prices(table, column, tariff, style, title)))
         said += [f"{source.path}: {note}" for note in table.notes]
     if sources.passed_over:

@@ -12,7 +12,7 @@ from controller.station.signal_names import conversion, unit_sizes
 from controller.station.timetable import zone_name
 from controller.station.validation import EntryError
 from controller.tables.cells import header_unit, named_unit
-from controller.tables.layouts import Request
+from controller.tables.logs import Request
 from controller.tables.reader import Progress, Table
 from controller.tables.sources import Paths, some
 from controller.tables.timed import Timed, read_timed

@@ -10,7 +10,8 @@ from controller.errors import InputError
 from controller.hydraulics.curves import Array
 from controller.tables import reader
 from controller.tables.alignment import aligned, joined
-from controller.tables.layouts import Part, Request, read_part
+from controller.tables.layouts import read_part
+from controller.tables.logs import Part, Request
 from controller.tables.reader import MissingColumnError, Progress, Table, choices, no_such
 from controller.tables.sources import Paths, Sources, named, some
 from controller.tables.timestamps import Calendar, DateOrderError, order_of

@@ -32,6 +32,13 @@ _CLOCK = re.compile(
 _SUMMARY = re.compile(r"(?i)\W*(total|sum|average|avg|mean|min|max|end|合计|总计|平均|summe|gesamt)")
 _SECONDS = re.compile(r"(.*\d:\d\d):([0-5]\d(?:\.\d+)?)(\D.*)?")
 _LIKE_A_DATE = re.compile(r"\W*\d{1,4}[-./年]\w|\d{8}")
+_OTHER_FORMS = (
+    (re.compile(r"(?<![\d:.])(\d\d?)H(\d\d)\b"), r"\1:\2"),  # 14h45
+    (re.compile(r"(?<!\S)(\d\d?) ?([AP]M)\b"), r"\1:00 \2"),
+    (re.compile(r"([ECMP])(?:ASTERN|ENTRAL|OUNTAIN|ACIFIC) ([SD])(?:TANDARD|AYLIGHT) TIME"), r"\1\2T"),
+    (re.compile(r"^[A-Z]{3} ([A-Z]{3} \d\d?) (\d\d:.*) (\d{4})$"), r"\1 \3 \2"),  # Java's, with the year last
+    (re.compile(r"(?<=\d\d)\[[A-Z_/]+\]$"), ""),  # a zone's name after its offset
+)
 _LONGEST_TRAILER = 20
 
 
@@ -107,7 +114,10 @@ def _time_of_day(text: str, home: str | None) -> tuple[float, float]:
 
 def tidy(cell: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", cell).upper().replace(TYPED, "").lstrip("'").split())
-    return text.replace("A.M.", "AM").replace("P.M.", "PM").removesuffix(" UHR").strip("\x1a\0\ufeff")
+    text = text.replace("A.M.", "AM").replace("P.M.", "PM").removesuffix(" UHR").strip("\x1a\0\ufeff")
+    for form, usual in _OTHER_FORMS:
+        text = form.sub(usual, text)
+    return text
 
 
 def is_date(text: str) -> bool:

@@ -65,6 +65,8 @@ def offset_of(letters: str, home: str | None) -> float:
     """The station's own zone comes first, since CST is also China's and IST is Ireland's or India's."""
     for month in (1, 7) if home else ():
         moment = datetime(2025, month, 15, tzinfo=ZoneInfo(home or "UTC"))
+        if letters in ("ET", "CT", "MT", "PT") and moment.tzname() == f"{letters[0]}ST":
+            return math.nan  # the station's own clock, summer and winter
         if moment.tzname() == letters:
             return (moment.utcoffset() or timedelta()).total_seconds()
     if letters not in _HOURS:

@@ -97,6 +97,16 @@ EXPORTS = {
     "each tag on its own clock": long(late=9),
     "both": long(on_change=True, late=9),
     "blank while unchanged": wide(sparse=True),
+    "a row for each tag of a scan": text(
+        [
+            ["time", *TAGS],
+            *(
+                [at(row, 3 * place), *(TAGS[t][row] if t == tag else "" for t in TAGS)]
+                for row in range(ROWS)
+                for place, tag in enumerate(TAGS)
+            ),
+        ]
+    ),
     "a time for each column": side_by_side(),
     "a trailer": wide()
     + "\n(72 rows affected)\nMade by the night shift, with thanks, as ever, at dawn, in haste, for you\n",
@@ -195,6 +205,9 @@ def test_a_seldom_logged_tag_keeps_its_place_in_the_repeated_hour(read):
     ("form", "keys", "hours"),
     [
         ("%m/%d/%Y %I:%M:%S %p EST", {}, 5),
+        ("%a %b %d %T PST %Y", {}, 8),
+        ("%F %T Central Standard Time", {}, 6),
+        ("%F %T ET", {"timezone": "America/New_York"}, 5),
         ("%m/%d/%y %H:%M", {"timezone": "America/Denver"}, 7),
         ("%F %T CST", {"timezone": "Asia/Shanghai"}, -8),
     ],

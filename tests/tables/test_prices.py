@@ -149,6 +149,16 @@ SOURCES = {
         ),
         {"timezone": CHICAGO},
     ),
+    "French hours": (table("Date;Heure;prix_ct_kwh", "{a:%d/%m/%Y};{a:%Hh%M};{c}"), {}),
+    "a report with a type for each row": (
+        table(
+            "C,Report\nH,Date,Hour Ending,Marginal Price ($/MWh)\nH,String,HE,Number",
+            "D,{a:%m/%d/%Y},{b:%I %p},{p}",
+            NEW_YORK,
+        )
+        + "\nT,4 lines",
+        {"timezone": NEW_YORK},
+    ),
     "chosen rows": (AREAS, {"rows": {"PriceArea": "DK1"}, "scale": 0.001}),
     "chosen columns": (
         table("a,b,x,y", "{a:%F %H:%M},{b:%F %H:%M},7,{k}", "Asia/Tokyo"),

@@ -12,7 +12,7 @@ import pytest
 from controller.errors import InputError
 from controller.station.schema.history import HistorySpec
 from controller.tables import reader, sources
-from controller.tables.layouts import Request
+from controller.tables.logs import Request
 from controller.tables.scada import read_signals
 from controller.tables.timed import read_timed
 from tests.support.files import offline_m, reference_file, station_of
