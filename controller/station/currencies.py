@@ -26,14 +26,14 @@ def same_money(one: str, other: str) -> bool:
     return one == other or ("$" in (one, other) and bool({one, other} & {"USD", "AUD", "CAD", "NZD", "SGD"}))
 
 
-def disbelief(prices: Array, currency: str | None, converted: bool = False) -> str | None:
-    """Why these cannot be prices per kWh. Those `converted` from a stated unit may be a day of spikes."""
+def disbelief(prices: Array, currency: str | None, spiky: bool = False) -> str | None:
+    """Why these cannot be prices per kWh. `spiky` allows for hours in which an exchange is at its cap."""
     sizes = np.abs(prices[np.isfinite(prices) & (prices != 0)])
     code = currency_in(currency or "")
     if not len(sizes) or (currency and code is None):
         return None
     size, usual = _SIZES.get(code, 1) if code else _UNNAMED_SIZE, float(np.quantile(sizes, 0.6))
-    dearest = size * (_DEAREST_AT_AN_EXCHANGE if converted else _DEAREST)
+    dearest = size * (_DEAREST_AT_AN_EXCHANGE if spiky else _DEAREST)
     if usual <= dearest and (sizes.max() >= _CHEAPEST or len(sizes) < len(prices) / 2 or sizes.max() < 2e-5):
         return None
     return f"a usual price of {usual:.4g}{f' {currency}' if currency else ''} a kWh cannot be believed"

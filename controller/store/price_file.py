@@ -46,7 +46,7 @@ def prices_of_message(payload: bytes, scale: float | None, now: float, currency:
         raise InputError(f"start: must be on a quarter of an hour, and within {_DAYS_AHEAD} days from now.")
     starts = start + seconds * np.arange(len(message.prices))
     prices = np.array(message.prices)
-    if scale is None and (why := disbelief(prices, currency, converted=True)):
+    if scale is None and (why := disbelief(prices, currency, spiky=len(prices) * seconds < DAY / 2)):
         raise InputError(f"prices: {why}. Set tariff.scale: 0.001 for prices per MWh, or 0.01 for cents.")
     return Series(starts, starts + seconds, (scale or 1.0) * prices)
 

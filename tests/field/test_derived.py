@@ -7,7 +7,9 @@ import pytest
 from controller.control.snapshot import BAD, PumpState, Reading, Snapshot
 from controller.errors import InputError
 from controller.field.derived import completed
+from simulator.trial import Trial
 from tests.support.files import changed, example, station_of
+from tests.support.trials import scenario_of
 from tests.support.wired import wired
 
 SIGNALS = {
@@ -39,6 +41,14 @@ def test_they_reach_the_snapshot_over_the_wire():
 def test_a_constant_needs_no_other_signal():
     with wired(changed(DATA, signals=None)) as rig:
         assert rig.read().readings["suction_level"][:2] == (20, "good")
+
+
+def test_a_station_is_controlled_on_a_constant_suction_level():
+    trial = Trial(
+        scenario_of(changed(DATA, signals=None, block__absent=["suction_level"], control__mode="control"))
+    )
+    *_, (_, last) = trial.run(300)
+    assert (last.state, last.alarms, last.readings["suction_level"].value) == ("controlling", (), 20)
 
 
 @pytest.mark.parametrize(
