@@ -56,7 +56,7 @@ class Bench:
         if scenario.spec.plc.timeout is not None:
             raise InputError("plc.timeout is the emulated PLC's. Remove it from the scenario.")
         self.site, self._io = BarePlant(scenario), io_list
-        self._link = Links.writing(io_list.plc)
+        self._link = Links().writing(io_list.plc)
         self._plan: ReadPlan | None = None
         self._beat = 0
 
@@ -103,7 +103,7 @@ class Bench:
     def _send(self, values: dict[str, float]) -> str | None:
         sensors, self._beat = self._io.sensors, self._beat + 1
         pieces = joined(
-            Piece(signal.address, sensed_bytes(signal, values[name]))
+            Piece(signal.address, sensed_bytes(signal, values[name]), grain=signal.address.size)
             for name, signal in sensors.items()
             if not signal.is_beat
         )

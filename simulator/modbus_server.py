@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import NoSuchIdException
+from pymodbus.framer import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import SimData, SimDevice
 
@@ -76,8 +77,9 @@ class ModbusServer:
     ) -> ModbusTcpServer | ModbusSerialServer:
         server: ModbusTcpServer | ModbusSerialServer
         unused = SimDevice(0, SimData(0))
-        if device.protocol == "modbus-tcp":
-            server = ModbusTcpServer(unused, address=(host, port))
+        if device.protocol != "modbus-rtu":
+            framer = FramerType.SOCKET if device.protocol == "modbus-tcp" else FramerType.RTU
+            server = ModbusTcpServer(unused, framer=framer, address=(host, port))
         else:
             server = ModbusSerialServer(
                 unused,

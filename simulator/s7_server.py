@@ -1,4 +1,4 @@
-"""python-snap7's server over a Memory, mended where it differs from a PLC in ways that matter here."""
+"""python-snap7's server over a Memory, fixed where it differs from a PLC in ways that matter here."""
 
 import socket
 from contextlib import suppress
@@ -10,8 +10,8 @@ from snap7.server import Server
 from controller.field.s7 import AREAS
 from simulator.memory import Memory
 
-# The library knows no peripheral area, so that is kept as a data block that no PLC can have.
-_PERIPHERY = (S7Area.DB, 0)
+# The areas that the library does not know are kept as data blocks that no station file can name.
+_STAND_INS = {AREAS["P"]: 0, AREAS["AI"]: -1}
 
 
 class S7Server(Server):
@@ -20,7 +20,8 @@ class S7Server(Server):
         self._memory = memory
         self._sockets: set[socket.socket] = set()
         for (area, block), data in memory.areas.items():
-            key = _PERIPHERY if area == "P" else (S7Area(AREAS[area]), block)
+            code = AREAS[area]
+            key = (S7Area.DB, _STAND_INS[code]) if code in _STAND_INS else (S7Area(code), block)
             self.memory_areas[key] = data
             self.area_locks[key] = memory.lock  # type: ignore[assignment]
 
@@ -44,10 +45,14 @@ class S7Server(Server):
             return super()._process_request(request_data, client_address)
 
     def _parse_address_specification(self, addr_spec: bytes) -> dict[str, Any]:
-        if addr_spec[8:9] == bytes([AREAS["P"]]):
-            addr_spec = addr_spec[:6] + bytes([0, 0, S7Area.DB]) + addr_spec[9:]
+        stand_in = {}
+        if (area := int.from_bytes(addr_spec[8:9])) in _STAND_INS:
+            addr_spec, stand_in = (
+                addr_spec[:8] + bytes([S7Area.DB]) + addr_spec[9:],
+                {"db_number": _STAND_INS[area]},
+            )
         parsed = super()._parse_address_specification(addr_spec)
-        return parsed and parsed | {"bit": addr_spec[11] & 7}
+        return parsed and parsed | stand_in | {"bit": addr_spec[11] & 7}
 
     def _parse_write_address(self, request: dict[str, Any]) -> tuple[S7Area, int, int, int, bytearray] | None:
         """The library would write a bit over its whole byte."""

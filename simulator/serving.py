@@ -7,6 +7,7 @@ from typing import Self
 
 from controller import layout
 from controller.errors import InputError
+from controller.field.block import in_word_order
 from controller.field.scaling import beat_bytes, raw_of, reading_of, sensed_bytes
 from controller.station.load import Station
 from controller.station.schema.station import MotorSpec
@@ -59,7 +60,7 @@ class Served:
         values = self._values(status) if self._wiring.inputs else {}
         with self._lead.lock:
             if self._wiring.block:
-                self._lead.put(self._wiring.block.status, status)
+                self._lead.put(self._wiring.block.status, in_word_order(self._station, status))
             for name, signal in self._wiring.inputs.items():
                 data = (
                     beat_bytes(signal, self._publications)

@@ -6,6 +6,7 @@ from datetime import datetime, time
 from controller.control.report import Report
 from controller.control.snapshot import Orders
 from controller.daemon.closed_loop import ClosedLoop
+from controller.field.block import in_word_order
 from controller.station.timetable import Timetable
 from simulator.scenario import Scenario
 from simulator.site import Site
@@ -36,7 +37,11 @@ class Trial:
                 self.loop = ClosedLoop(self.scenario.station)
                 self.loop.controller.recall(memory, self._down_since)
                 self._down_since = None
-            status = None if site.faults and site.suffers("link_down") else site.status
+            status = (
+                None
+                if site.faults and site.suffers("link_down")
+                else in_word_order(self.scenario.station, site.status)
+            )
             report, command = self.loop.cycle(status, self.orders, now, self.began + now)
             self._command = command or self._command
         site.step(self._command, seconds)

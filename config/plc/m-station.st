@@ -12,7 +12,8 @@
 
     Map Pumpwright_Status to the 126 bytes from DB10.DBW0.
     Map Pumpwright_Command to the 52 bytes from DB11.DBW0.
-    Each REAL must travel with its high word first.
+    Each REAL must travel with its high word first, or set block.word_order: little.
+    Wire the block's inputs and outputs in Pumpwright_Main, or call it from your own program.
     Call Pumpwright_Watchdog every 100 ms, from a cyclic task: it counts time in calls.
     Local control, interlocks and speed limits stay in your program, and always win.
 *)
@@ -97,11 +98,6 @@ STRUCT
 END_STRUCT;
 END_TYPE
 
-VAR_GLOBAL
-    Pumpwright_Status : Pumpwright_StatusArea;
-    Pumpwright_Command : Pumpwright_CommandArea;
-END_VAR
-
 FUNCTION_BLOCK Pumpwright_Watchdog
 VAR_EXTERNAL
     Pumpwright_Status : Pumpwright_StatusArea;
@@ -139,6 +135,7 @@ VAR
     held_owner : WORD;
     held_flags : WORD;
     held_pumps : ARRAY[1..5] OF Pumpwright_PumpCommand;
+    new_pumps : ARRAY[1..5] OF Pumpwright_PumpCommand;
     silence : TON;
 END_VAR
 VAR_TEMP
@@ -148,7 +145,6 @@ VAR_TEMP
     new_echo : WORD;
     new_flags : WORD;
     new_beat_again : WORD;
-    new_pumps : ARRAY[1..5] OF Pumpwright_PumpCommand;
     fresh : BOOL;
     alive : BOOL;
     echo_age : DINT;
@@ -275,3 +271,21 @@ FOR n := 1 TO 5 DO
 END_FOR;
 Pumpwright_Status.beat := DWORD_TO_WORD(DINT_TO_DWORD(status_beat));
 END_FUNCTION_BLOCK
+
+PROGRAM Pumpwright_Main
+VAR
+    watchdog : Pumpwright_Watchdog;
+END_VAR
+watchdog(permit := FALSE);
+END_PROGRAM
+
+CONFIGURATION Pumpwright_Configuration
+VAR_GLOBAL
+    Pumpwright_Status : Pumpwright_StatusArea;
+    Pumpwright_Command : Pumpwright_CommandArea;
+END_VAR
+RESOURCE Pumpwright_Resource ON PLC
+    TASK Pumpwright_Task(INTERVAL := T#100MS, PRIORITY := 0);
+    PROGRAM Pumpwright_Instance WITH Pumpwright_Task : Pumpwright_Main;
+END_RESOURCE
+END_CONFIGURATION

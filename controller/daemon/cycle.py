@@ -14,12 +14,12 @@ from controller.daemon.recording.reporter import Reporter, check_secrets
 from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
 from controller.field.station_link import open_field
+from controller.field.timing import cycle_wait
 from controller.page.page import Page
 from controller.station.load import Station
 from controller.store.state_file import StateFile
 
 _SAVE_EVERY = 300.0
-_WAIT_SHARE, _LEAST_WAIT = 0.45, 0.1  # for the read, and again for the write
 log = structlog.get_logger()
 
 
@@ -42,7 +42,7 @@ class Daemon:
     def __init__(self, station: Station, state_dir: Path, clock: Clock) -> None:
         check_runnable(station)
         self.station, self._clock = station, clock
-        self._wait = max(_WAIT_SHARE * station.settings.cycle, _LEAST_WAIT)
+        self._wait = cycle_wait(station)
         self._controller = Controller(station.works, station.settings, station.units, station.wiring.lead)
         self._report: Report | None = None
         self._notes: list[Event] = []
@@ -74,6 +74,8 @@ class Daemon:
             self._scheduler.hear(self._reporter.price_messages())
             orders = self._scheduler.orders(orders, self._clock.utc())
         snapshot = self._field.read(self._wait)
+        if self._writer and (trouble := self._writer.trouble(snapshot)):
+            orders = orders._replace(troubles={**orders.troubles, "write_failed": trouble})
         now = self._clock.now()
         report = self._controller.step(snapshot, orders, now)
         if report.command and self._writer:

@@ -5,8 +5,11 @@ import secrets
 from collections import deque
 
 from controller import layout
+from controller.control.sensing.ranges import pump_ranges, station_ranges
 from controller.control.settings import HEAD_VALUE_KINDS
 from controller.control.snapshot import ABSENT, BAD, Command, PumpState, Reading, Snapshot
+from controller.field.word_order import Real, WordOrder, swapped
+from controller.hydraulics.curves import Span
 from controller.station.load import Station
 
 _HEAD_ITEMS, _PUMP_ITEMS = len(layout.STATUS.head), len(layout.STATUS.pump)
@@ -40,6 +43,31 @@ def _real(value: float, size: float) -> Reading:
     return Reading(value * size) if math.isfinite(value) else BAD
 
 
+def in_word_order(station: Station, status: bytes) -> bytes:
+    """From the layout's own order to the PLC's, or back."""
+    if station.spec.block is None or station.spec.block.word_order == "big":
+        return status
+    area = bytearray(status)
+    for offset, _, item in layout.STATUS.offsets(len(station.works.pumps)):
+        if item.type == "REAL":
+            area[offset : offset + 4] = swapped(status[offset : offset + 4])
+    return bytes(area)
+
+
+def _measured_reals(station: Station) -> list[tuple[int, int, Span, bool]]:
+    """Each instrument's offset, its bit in `bad`, its range in the block's units, and if it is a level."""
+    works, found = station.works, []
+    ranges = [station_ranges(works), *(pump_ranges(unit) for _, unit in works.pumps)]
+    for offset, pump, item in layout.STATUS.offsets(len(works.pumps)):
+        name = item.name if pump is None else f"{works.names[pump]}.{item.name}"
+        span = ranges[0 if pump is None else pump + 1].get(item.name)
+        if item.type == "REAL" and span and name not in station.settings.absent:
+            size = {"flow": layout.FLOW_UNIT, "power": layout.POWER_UNIT}.get(item.name)
+            bad = 1 << layout.READINGS.index(name) if pump is None else 0
+            found.append((offset, bad, (span[0] / (size or 1), span[1] / (size or 1)), size is None))
+    return found
+
+
 class BlockCodec:
     """One daemon's end of the block: it has an owner of its own, and counts its commands."""
 
@@ -55,17 +83,15 @@ class BlockCodec:
         setpoint = 1.0 if target and target.kind in HEAD_VALUE_KINDS else layout.FLOW_UNIT
         sizes = zip(layout.READINGS, (*_SIZES, setpoint), strict=True)
         self._readings = [(name, size, name in absent) for name, size in sizes]
+        self._reals, self._word_order = _measured_reals(station), WordOrder()
         self._fitted = [
             (unit.blades is not None, f"{name}.flow" not in absent, f"{name}.power" not in absent)
             for name, unit in station.works.pumps
         ]
 
-    @staticmethod
-    def whole(status: bytes) -> bool:
-        """False if the PLC refreshed the area while it was being read."""
-        return status[4:6] == status[-2:]
-
     def snapshot(self, status: bytes) -> Snapshot:
+        """`status` is as the PLC has it."""
+        status = in_word_order(self._station, status)
         words = self._status.unpack(status)
         version, signature, beat, accepted, flags, bad, timeout = words[:7]
         if (version, signature) != (layout.LAYOUT, self.signature):
@@ -74,6 +100,13 @@ class BlockCodec:
         if beat != words[-1]:
             fix = "the status area's two beats differ. The PLC must refresh it as a whole, the beats with it."
             return Snapshot("down", *unread(self._station, BAD), problems={self._device: fix})
+        reals = (
+            Real(status[at : at + 4], span, level) for at, bit, span, level in self._reals if not bad & bit
+        )
+        if self._word_order.is_wrong(reals):
+            return Snapshot(
+                "wrong_block", *unread(self._station, BAD), problems={self._device: self._swapped()}
+            )
         readings = {
             name: ABSENT if absent else BAD if bad >> bit & 1 else _real(words[8 + bit], size)
             for bit, (name, size, absent) in enumerate(self._readings)
@@ -93,6 +126,11 @@ class BlockCodec:
         permit, following = bool(flags & layout.PERMIT), bool(flags & layout.FOLLOWING)
         ours = following and accepted in self._sent
         return Snapshot("up", readings, tuple(pumps), beat, permit, ours, timeout * layout.TIMEOUT_UNIT)
+
+    def _swapped(self) -> str:
+        block = self._station.spec.block
+        other = "big" if block and block.word_order == "little" else "little"
+        return f"the words of its REALs are swapped, to judge by their values. Set block.word_order: {other}."
 
     def _mismatch(self, version: int, signature: int) -> str:
         if version != layout.LAYOUT:

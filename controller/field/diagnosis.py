@@ -19,13 +19,13 @@ def _absurd(raw: float) -> bool:
 
 def _sensible(signal: Signal, data: bytes) -> bool:
     raw = raw_of(signal, data)
-    return quality_of(signal, raw) == "good" and not (signal.packing.format == ">f" and _absurd(raw))
+    return quality_of(signal, raw) == "good" and not (signal.is_real and _absurd(raw))
 
 
 def signal_problem(signal: Signal, data: bytes) -> str | None:
     if signal.is_beat or _sensible(signal, data):
         return None
-    raw, real = raw_of(signal, data), signal.packing.format == ">f"
+    raw, real = raw_of(signal, data), signal.is_real
     if set(data) <= _CODE_BYTES and (not math.isfinite(raw) or is_code(signal, raw)):
         return f"{raw:g} is a code for overflow, a broken wire or no value. Check the sensor and its card."
     if swap := _other_order(signal, data):
@@ -43,7 +43,7 @@ def signal_problem(signal: Signal, data: bytes) -> str | None:
 def _other_order(signal: Signal, data: bytes) -> str | None:
     trials: dict[int, list[tuple[str, ...]]]
     trials = {2: [("byte_order",)], 4: [("word_order",), ("word_order", "byte_order"), ("byte_order",)]}
-    for keys in trials.get(len(data), ()):
+    for keys in trials.get(min(len(data), 4), ()):
         change = {key: "little" if getattr(signal.spec, key) == "big" else "big" for key in keys}
         other = replace(signal, spec=signal.spec.model_copy(update=change))
         if _sensible(other, data):
@@ -60,7 +60,6 @@ def real_problem(data: bytes) -> str | None:
     if not _absurd(raw):
         return None
     if math.isfinite(raw) and not _absurd(swapped):
-        return (
-            f"its words are probably swapped: it would read {swapped:g}. Put the high word first in the PLC."
-        )
+        fix = "Map every REAL of the block in one order, and give it as block.word_order."
+        return f"its words are probably swapped: it would read {swapped:g}. {fix}"
     return f"{raw:g} is no measurement. Check what the PLC program copies there, or list it in block.absent."

@@ -1,7 +1,6 @@
 """What every protocol offers the rest of the field code."""
 
 import socket
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -16,10 +15,17 @@ class HungUpError(LinkError):
     """The other end closed the connection, as many devices do to an idle one."""
 
 
+class SilenceError(LinkError):
+    """A Modbus request got no answer. The device may be dead, or may ignore what it does not like."""
+
+    span: Address | None = None  # of a read
+
+
 class Refusal(NamedTuple):
     """The device answered, and would not read or write this address."""
 
     why: str
+    perhaps_too_long: bool = False  # Modbus has no word of its own for that
 
 
 class Piece(NamedTuple):
@@ -27,10 +33,12 @@ class Piece(NamedTuple):
 
     address: Address
     data: bytes
+    grain: int = 2  # bytes in each number, which no part of a divided write may cut in two
+    mask: int = 0  # for a control word: the bits that `data` gives
 
 
 class Link(Protocol):
-    """One connection to one device, for one thread. It never retries and never reconnects by itself."""
+    """One connection to one device, for one thread. A write is sent once, and only on the connection that `connect` made."""
 
     def connect(self) -> None: ...
 
@@ -47,11 +55,6 @@ class Link(Protocol):
 
 class WritingLink(Link, Protocol):
     def write(self, piece: Piece, timeout: float) -> Refusal | None: ...
-
-
-def discard_on_close(connection: socket.socket, discard: bool) -> None:
-    """After a plain close, TCP goes on resending what is unacknowledged: an old command, minutes late."""
-    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", discard, 0))
 
 
 def unreachable(place: str, error: BaseException | None) -> LinkError:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.field.link import HungUpError, Link, LinkError
-from controller.field.read_plan import ReadPlan, Values
+from controller.field.read_plan import Values
+from controller.field.status_area import DeviceReader
 from controller.station.addresses import Address
 
-_READS_OF_A_TORN_AREA = 4
 _FIRST_PAUSE = 0.05
 
 
@@ -40,15 +40,15 @@ class Poller:
         name: str,
         link: Link,
         addresses: Collection[Address],
-        whole: Callable[[Values], bool] = lambda _: True,
+        status: Address | None = None,
         longest_pause: float = 1.0,
     ) -> None:
         self.latest: Answer | None = None
         self.fault: str | None = None  # why the last request got no answer
-        self._link, self._addresses, self._whole = link, addresses, whole
-        self._plan: ReadPlan | None = None
-        self._connection = 0
+        self._link, self._reader = link, DeviceReader(link, addresses, status)
+        self._connected, self._connection = False, 0
         self._longest_pause, self._pause, self._retry_at = longest_pause, 0.0, 0.0
+        self._growth = max(2.0, longest_pause / 2)  # so that either limit is reached in a few tries
         self._wake = threading.Condition()
         self._request: Request | None = None
         self._errand: _Errand | None = None
@@ -98,7 +98,7 @@ class Poller:
 
     def _run(self, errand: _Errand) -> None:
         try:
-            if self._plan and errand.connection == self._connection:
+            if self._connected and errand.connection == self._connection:
                 errand.run()
         except LinkError as error:
             self._drop(error)
@@ -107,7 +107,7 @@ class Poller:
     def _serve(self, request: Request) -> None:
         if request.after:
             request.after.wait(self._longest_pause)
-        if self._plan or time.monotonic() >= self._retry_at:
+        if self._connected or time.monotonic() >= self._retry_at:
             try:
                 values = self._read()
             except LinkError as error:
@@ -118,24 +118,17 @@ class Poller:
         request.done.set()
 
     def _read(self) -> Values:
-        if self._plan:
+        if self._connected:
             try:
-                return self._read_whole(self._plan)
+                return self._reader.read()
             except HungUpError:  # perhaps only for being idle, and a read is safe to repeat
                 self._link.close(abort=True)
         self._link.connect()
-        self._connection += 1
-        self._plan = ReadPlan(self._link, self._addresses)
-        return self._read_whole(self._plan)
-
-    def _read_whole(self, plan: ReadPlan) -> Values:
-        for _ in range(_READS_OF_A_TORN_AREA):
-            if self._whole(values := plan.read()):
-                break
-        return values
+        self._connected, self._connection = True, self._connection + 1
+        return self._reader.read()
 
     def _drop(self, error: LinkError) -> None:
         self._link.close(abort=True)
-        self._plan, self.fault = None, str(error)
+        self._connected, self.fault = False, str(error)
         self._retry_at = time.monotonic() + self._pause
-        self._pause = min(max(2 * self._pause, _FIRST_PAUSE), self._longest_pause)
+        self._pause = min(max(self._growth * self._pause, _FIRST_PAUSE), self._longest_pause)

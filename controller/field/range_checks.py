@@ -3,15 +3,52 @@
 from controller.control.sensing.ranges import pump_ranges, station_ranges
 from controller.control.sensing.senses import Senses
 from controller.control.snapshot import Orders, Snapshot
+from controller.field.scaling import ordered
+from controller.field.word_order import Real, WordOrder
+from controller.hydraulics.curves import Span
 from controller.station.load import Station
 from controller.station.signal_names import conversion, unit_sizes
+from controller.station.wiring import Signal
+
+
+def _span(station: Station, name: str) -> Span | None:
+    pump, _, quantity = name.rpartition(".")
+    unit = dict(station.works.pumps).get(pump)
+    return pump_ranges(unit).get(quantity) if unit else station_ranges(station.works).get(name)
+
+
+class SwappedSignals:
+    """Watches each floating-point signal for swapped words, which mostly read as a believable zero."""
+
+    def __init__(self, station: Station) -> None:
+        self._watched: dict[str, tuple[WordOrder, Span]] = {}
+        self._found: dict[str, Signal] = {}
+        for name, signal in station.wiring.inputs.items():
+            if signal.is_real and (span := _span(station, name)):
+                low, high = sorted(map(signal.raw_for, span))
+                self._watched[name] = WordOrder(), (low, high)
+
+    def is_swapped(self, signal: Signal, data: bytes) -> bool:
+        if signal.name in self._watched:
+            order, span = self._watched[signal.name]
+            if order.is_wrong([Real(ordered(signal, data), span, signal.name.endswith(("_level", "_head")))]):
+                self._found[signal.name] = signal
+            else:
+                self._found.pop(signal.name, None)
+        return signal.name in self._found
+
+    def problems(self) -> dict[str, str]:
+        """By device."""
+        return {
+            signal.device: f"the words of {name} ({signal.spec.address}) are swapped. "
+            f"Give it word_order: {'big' if signal.spec.word_order == 'little' else 'little'}."
+            for name, signal in self._found.items()
+        }
 
 
 def out_of_range(station: Station, name: str, value: float) -> str | None:
     """Why this station cannot have this reading, which is in SI."""
-    pump, _, quantity = name.rpartition(".")
-    unit = dict(station.works.pumps).get(pump)
-    span = pump_ranges(unit).get(quantity) if unit else station_ranges(station.works).get(name)
+    span, quantity = _span(station, name), name.rpartition(".")[2]
     if span is None or span[0] <= value <= span[1]:
         return None
     sizes, shown = unit_sizes(station.spec, name)

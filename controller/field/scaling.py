@@ -3,6 +3,7 @@
 import math
 
 from controller.control.snapshot import Quality, Reading
+from controller.field.word_order import swapped
 from controller.station.wiring import Signal
 
 # What analogue cards and meters give in place of a measurement.
@@ -11,6 +12,8 @@ _CODES = {
     ">H": (0xFFFF,),
     ">i": (0x7FFFFFFF, -0x80000000),
     ">I": (0xFFFFFFFF,),
+    ">q": (2**63 - 1, -(2**63)),
+    ">Q": (2**64 - 1,),
 }
 # An S7 card measures this far outside 0 to 27648. Any other raw range is given the same shares.
 _UNDER, _OVER = -4864 / 27648, 32511 / 27648
@@ -18,18 +21,18 @@ _UNDER, _OVER = -4864 / 27648, 32511 / 27648
 
 def reordered(data: bytes, words: bool, within_words: bool) -> bytes:
     if words:
-        data = data[2:] + data[:2]
+        data = swapped(data)
     return bytes(data[at ^ 1] for at in range(len(data))) if within_words and len(data) > 1 else data
 
 
-def _ordered(signal: Signal, data: bytes) -> bytes:
+def ordered(signal: Signal, data: bytes) -> bytes:
     return reordered(data, signal.spec.word_order == "little", signal.spec.byte_order == "little")
 
 
 def raw_of(signal: Signal, data: bytes) -> float:
     if signal.address.bit is not None:
         return data[0] >> signal.address.bit & 1
-    raw: float = signal.packing.unpack(_ordered(signal, data))[0]
+    raw: float = signal.packing.unpack(ordered(signal, data))[0]
     return raw
 
 
@@ -80,7 +83,7 @@ def sensed_bytes(signal: Signal, value: float) -> bytes:
         return bytes_of(signal, value)
     except ValueError:
         low, high = signal.type_range
-        if signal.packing.format == ">f":
+        if signal.is_real:
             return _packed(signal, math.nan)
         return _packed(signal, low if signal.raw_for(value) < low else high)
 
@@ -92,4 +95,4 @@ def beat_bytes(signal: Signal, count: int) -> bytes:
 
 
 def _packed(signal: Signal, raw: float) -> bytes:
-    return _ordered(signal, signal.packing.pack(raw if signal.packing.format == ">f" else round(raw)))
+    return ordered(signal, signal.packing.pack(raw if signal.is_real else round(raw)))

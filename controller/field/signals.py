@@ -11,6 +11,7 @@ from controller.field.link import Piece
 from controller.field.scaling import beat_bytes, bytes_of
 from controller.station.load import Station
 from controller.station.signal_names import PUMP_READINGS
+from controller.station.wiring import Signal
 
 # Above the noise of an analogue input, and below any speed that a pump is run at.
 _TURNING = 0.05
@@ -74,15 +75,35 @@ def command_pieces(station: Station, command: Command, beat: int) -> list[Piece]
     for name, (run, speed, blade) in zip(station.works.names, command.pumps, strict=True):
         values |= {f"{name}.command.run": run, f"{name}.command.speed": speed, f"{name}.command.blade": blade}
     pieces = joined(
-        Piece(outputs[name].address, bytes_of(outputs[name], value))
+        _piece(outputs[name], bytes_of(outputs[name], value))
         for name, value in values.items()
         if name in outputs and value is not None
     )
     # Numbers before bits, so that no pump is told to run before it is told how fast.
-    pieces.sort(key=lambda piece: piece.address.bit is not None)
-    active = Piece(outputs["command.active"].address, bytes_of(outputs["command.active"], command.active))
-    last = Piece(outputs["command.beat"].address, beat_bytes(outputs["command.beat"], beat))
-    return [*pieces, active, last] if command.active else [active, *pieces, last]
+    pieces.sort(key=lambda piece: piece.address.bit is not None or bool(piece.mask))
+    active = _piece(outputs["command.active"], bytes_of(outputs["command.active"], command.active))
+    last = _piece(outputs["command.beat"], beat_bytes(outputs["command.beat"], beat))
+    return _in_words([*pieces, active, last] if command.active else [active, *pieces, last])
+
+
+def _piece(signal: Signal, data: bytes) -> Piece:
+    address = signal.address
+    if address.area != "holding" or address.bit is None:
+        return Piece(address, data, grain=len(data))
+    bit = address.bit + 8 * (1 - address.start % 2)
+    return Piece(address.register, (data[0] << bit).to_bytes(2), mask=1 << bit)
+
+
+def _in_words(pieces: list[Piece]) -> list[Piece]:
+    """Bits of one control word that follow each other go together."""
+    words: list[Piece] = []
+    for piece in pieces:
+        if piece.mask and words and words[-1].address == piece.address:
+            bits = int.from_bytes(words[-1].data) | int.from_bytes(piece.data)
+            words[-1] = Piece(piece.address, bits.to_bytes(2), mask=words[-1].mask | piece.mask)
+        else:
+            words.append(piece)
+    return words
 
 
 def joined(pieces: Iterable[Piece]) -> list[Piece]:
@@ -90,7 +111,7 @@ def joined(pieces: Iterable[Piece]) -> list[Piece]:
     runs: list[Piece] = []
     for piece in sorted(pieces, key=lambda piece: (piece.address.memory, piece.address.start)):
         if runs and _follows(runs[-1], piece):
-            runs[-1] = Piece(runs[-1].address, runs[-1].data + piece.data)
+            runs[-1] = runs[-1]._replace(data=runs[-1].data + piece.data)
         else:
             runs.append(piece)
     return runs
@@ -100,6 +121,8 @@ def _follows(first: Piece, second: Piece) -> bool:
     one, other = first.address, second.address
     return (
         one.memory == other.memory
+        and not (first.mask or second.mask)
+        and (first.grain == second.grain or one.area != "holding")
         and (one.area == "coil" or (one.bit is None and other.bit is None))
         and one.start + len(first.data) == other.start
         and len(first.data) + len(second.data) <= _LONGEST_WRITE

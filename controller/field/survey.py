@@ -5,25 +5,29 @@ import struct
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 from controller import layout
 from controller.control.snapshot import ABSENT, PumpState, Snapshot
-from controller.field.block import BlockCodec
-from controller.field.devices import Links
+from controller.field.block import BlockCodec, in_word_order
+from controller.field.contradictions import contradictions, doubts
+from controller.field.devices import Links, share_a_line
 from controller.field.diagnosis import real_problem, signal_problem
-from controller.field.link import Link, LinkError, Refusal
+from controller.field.link import Link, LinkError, Refusal, SilenceError
 from controller.field.range_checks import off_the_curves, out_of_range
-from controller.field.read_plan import ReadPlan, Values
+from controller.field.read_plan import Values
 from controller.field.scaling import raw_of, reading_of
 from controller.field.signals import overlaid
+from controller.field.status_area import DeviceReader
+from controller.field.timing import cycle_wait, too_slow
 from controller.station.addresses import Address, spell
 from controller.station.load import Station
 from controller.station.signal_names import unit_sizes
 from controller.station.wiring import Block, Signal
 
 _BEAT_WAIT, _BEAT_LOOK = 2.5, 0.11
+_FIRST_READS = 12
 _FROZEN = (
     f"has not changed in {_BEAT_WAIT:g} s. A CPU in STOP still answers: "
     "check that it is in RUN, and that its program advances the beat."
@@ -57,22 +61,54 @@ class _Seen(NamedTuple):
 
 def survey(station: Station) -> tuple[list[Visit], list[Finding], str | None]:
     """The last is a doubt about the readings as a whole."""
-    links, wanted = Links(), _wanted(station)
-    with ThreadPoolExecutor(len(wanted)) as pool:
-        jobs = [
-            pool.submit(_visit, station, name, links.reading(station.spec.devices[name]), addresses)
-            for name, addresses in wanted.items()
-        ]
-    seen = {visit.device: saw for visit, saw in (job.result() for job in jobs)}
-    wiring, findings = station.wiring, list[Finding]()
+    wiring, wanted = station.wiring, _wanted(station)
+    visits = _visit_all(station, wanted)
+    seen, findings = {visit.device: saw for visit, saw in visits}, list[Finding]()
     if wiring.block and (lead := seen[wiring.block.device]):
         findings += _block(station, wiring.block, lead)
     for signal in (*wiring.inputs.values(), *wiring.outputs.values()):
         findings.append(_signal(station, signal, seen[signal.device]))
     answered = {device: saw.values for device, saw in seen.items() if saw}
-    sound = len(answered) == len(seen) and not any(finding.problem for finding in findings)
-    doubt = off_the_curves(station, _snapshot(station, answered)) if sound else None
-    return [job.result()[0] for job in jobs], findings, doubt
+    doubted: list[str] = []
+    if len(answered) == len(seen) and (snapshot := _snapshot(station, answered)).link == "up":
+        findings = _with_contradictions(station, snapshot, findings)
+        if not any(finding.problem for finding in findings):
+            doubted = [*filter(None, [off_the_curves(station, snapshot)]), *doubts(station, snapshot)]
+    return [visit for visit, _ in visits], findings, " ".join(doubted) or None
+
+
+def _visit_all(station: Station, wanted: dict[str, list[Address]]) -> list[tuple[Visit, _Seen | None]]:
+    """Side by side, but one after another on a shared line, so that each is timed alone."""
+    devices, links, lines = station.spec.devices, Links(), list[list[str]]()
+    opened = {name: links.reading(devices[name]) for name in wanted}
+    for name in wanted:
+        line = next((line for line in lines if share_a_line(devices[line[0]], devices[name])), None)
+        line.append(name) if line else lines.append([name])
+
+    def along(line: list[str]) -> list[tuple[Visit, _Seen | None]]:
+        with ExitStack() as stack:
+            return [
+                _visit(station, name, stack.enter_context(closing(opened[name])), wanted[name])
+                for name in line
+            ]
+
+    with ThreadPoolExecutor(len(lines)) as pool:
+        visits = {visit.device: (visit, saw) for line in pool.map(along, lines) for visit, saw in line}
+    return [visits[name] for name in wanted]
+
+
+def _with_contradictions(station: Station, snapshot: Snapshot, findings: list[Finding]) -> list[Finding]:
+    """A reading that is wrong in itself is not also held against the others."""
+    spoilt = {each.signal for each in findings if each.problem}
+    for name, problem in contradictions(station, snapshot):
+        pump, _, part = name.rpartition(".")
+        if part == "running" and any(other.rpartition(".")[0] == pump for other in spoilt):
+            continue
+        if name in spoilt and "rated_frequency: 60" not in problem:
+            continue
+        name = name if any(each.signal == name for each in findings) else f"{pump}.flags"
+        findings = [each._replace(problem=problem) if each.signal == name else each for each in findings]
+    return findings
 
 
 def _snapshot(station: Station, values: dict[str, Values]) -> Snapshot:
@@ -102,32 +138,50 @@ def _wanted(station: Station) -> dict[str, list[Address]]:
 
 
 def _visit(station: Station, name: str, link: Link, addresses: list[Address]) -> tuple[Visit, _Seen | None]:
-    place = station.spec.devices[name].place
+    place, wiring = station.spec.devices[name].place, station.wiring
+    lead = name == wiring.lead
+    status = wiring.block.status if wiring.block and lead else None
+    reader = DeviceReader(link, addresses, status)
     try:
-        with closing(link):
-            link.connect()
-            plan, began = ReadPlan(link, addresses), time.monotonic()
-            values = plan.read()
-            seconds = time.monotonic() - began
-            first = _beat(station, values) if name == station.wiring.lead else None
-            beating = first is None
-            while not (beating and _whole(station, values)) and time.monotonic() - began < _BEAT_WAIT:
-                time.sleep(_BEAT_LOOK)
-                values = plan.read()
-                beating = beating or _beat(station, values) != first
-            return Visit(name, place, seconds), _Seen(values, beating, link.most_written())
+        values, seconds = _first_read(link, reader)
+        began, first = time.monotonic(), _beat(station, values) if lead else None
+        beating = first is None
+        while not beating and time.monotonic() - began < _BEAT_WAIT:
+            time.sleep(_BEAT_LOOK)
+            values, taken = _timed(reader)
+            seconds, beating = min(seconds, taken), _beat(station, values) != first
+        problem = None
+        if lead and seconds > cycle_wait(station):  # it may have been finding out what the device takes
+            as_run = DeviceReader(link, wiring.addresses_read()[name], status)
+            seconds = min(_timed(as_run)[1] for _ in range(3))
+            problem = too_slow(station, seconds)
+        return Visit(name, place, seconds, problem), _Seen(values, beating, link.most_written())
     except LinkError as error:
+        link.close(abort=True)
         return Visit(name, place, problem=str(error)), None
+
+
+def _timed(reader: DeviceReader) -> tuple[Values, float]:
+    began = time.monotonic()
+    return reader.read(), time.monotonic() - began
+
+
+def _first_read(link: Link, reader: DeviceReader) -> tuple[Values, float]:
+    """As the daemon would, it goes on for as long as silence may be the fault of what was asked."""
+    left = _FIRST_READS
+    while True:
+        link.connect()
+        try:
+            return _timed(reader)
+        except SilenceError:
+            if not (reader.plan.learning and (left := left - 1)):
+                raise
+            link.close(abort=True)
 
 
 def _status(station: Station, values: Values) -> bytes | None:
     status = values.get(station.wiring.block.status) if station.wiring.block else None
     return status if isinstance(status, bytes) else None
-
-
-def _whole(station: Station, values: Values) -> bool:
-    status = _status(station, values)
-    return status is None or BlockCodec.whole(status)
 
 
 def _beat(station: Station, values: Values) -> float | None:
@@ -196,7 +250,10 @@ def _block(station: Station, block: Block, seen: _Seen) -> Iterator[Finding]:
 
 def _block_items(station: Station, block: Block, status: bytes, beating: bool) -> Iterator[Finding]:
     names = station.works.names
-    snapshot, words = BlockCodec(station).snapshot(status), layout.STATUS.packing(len(names)).unpack(status)
+    snapshot, words = (
+        BlockCodec(station).snapshot(status),
+        layout.STATUS.packing(len(names)).unpack(in_word_order(station, status)),
+    )
     for (offset, pump, item), raw in zip(layout.STATUS.offsets(len(names)), words, strict=True):
         name = item.name if pump is None else f"{names[pump]}.{item.name}"
         finding = Finding(name, block.device, spell(block.status, offset, item.size), _finite(raw))

@@ -9,13 +9,14 @@ BIT_TABLES = ("coil", "discrete")  # one byte here stands for one bit there
 _WIDTHS = {"B": 1, "W": 2, "D": 4}
 # English and German mnemonics. An S7-200's V memory is DB1.
 _S7_AREAS = {"M": "M", "I": "I", "E": "I", "Q": "Q", "A": "Q", "PI": "P", "PE": "P", "V": "DB"}
-_S7 = re.compile(r"%?(?:DB(\d{1,5})\.DB|(PI|PE|[MIEQAV]))([XBWD]?)(\d{1,5})(?:\.(\d+))?(:P)?")
+_S7_AREAS |= {"AI": "AI", "AE": "AI"}
+_S7 = re.compile(r"%?(?:DB(\d{1,5})\.DB|(PI|PE|AI|AE|[MIEQAV]))([XBWD]?)(\d{1,5})(?:\.(\d+))?(:P)?")
 _PREFIXES = {"0": "coil", "1": "discrete", "3": "input", "4": "holding"}
 _MODBUS = re.compile(r"(?:([0134])(\d{4,5})|(HOLDING|INPUT|COIL|DISCRETE):?(\d{1,5}))(?:\.(\d+))?")
 
 
 class Address(NamedTuple):
-    area: str  # DB, M, I, Q, P (peripheral inputs), or a Modbus table
+    area: str  # DB, M, I, Q, P (peripheral inputs), AI (an S7-200's analogue inputs), or a Modbus table
     block: int  # the DB's number, or 0
     start: int
     bit: int | None = None
@@ -28,6 +29,11 @@ class Address(NamedTuple):
     @property
     def size(self) -> int:
         return self.width or 2
+
+    @property
+    def register(self) -> "Address":
+        """The Modbus register in which it begins."""
+        return Address(self.area, self.block, self.start - self.start % 2, None, 2)
 
 
 def parse_s7(text: str) -> Address:
@@ -43,6 +49,8 @@ def parse_s7(text: str) -> Address:
     number = int(block) if block else int(area == "DB")
     if int(start) > 65535 or number > 65535 or (block and not number):
         raise ValueError(f"{text!r} is beyond what an S7 can address. Check the numbers.")
+    if area == "AI" and (width != "W" or int(start) % 2 or bit is not None):
+        raise ValueError(f"{text!r}: an analogue input is a word at an even address. Write it like AIW0.")
     if width in _WIDTHS:
         if bit is not None:
             raise ValueError(

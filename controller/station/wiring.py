@@ -24,6 +24,7 @@ from controller.station.signal_names import (
 from controller.station.validation import EntryError, likely
 
 _CODES = {"bool": "B", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
+_CODES |= {"int64": "q", "uint64": "Q", "float64": "d"}
 _HANDSHAKE = ("beat", "permit", "following")
 _BEATS = ("beat", "command.beat")
 _COMMANDS = ("command.beat", "command.active", "command.alarm")
@@ -49,9 +50,13 @@ class Signal:
         return self.name in _BEATS
 
     @property
+    def is_real(self) -> bool:
+        return self.packing.format in (">f", ">d")
+
+    @property
     def type_range(self) -> Span:
         code, values = self.packing.format[1], 256**self.packing.size
-        if code == "f":
+        if self.is_real:
             return -3.4e38, 3.4e38
         return (0, values - 1) if code.isupper() else (-values // 2, values // 2 - 1)
 
@@ -176,10 +181,9 @@ def _absent(spec: StationSpec) -> tuple[frozenset[str], frozenset[str]]:
 
 
 def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
-    if (name.rpartition(".")[2] in _SWITCHES) != (address.bit is not None) and name != "beat":
-        mend = (
-            "Give a bit, like I0.1, DB1.DBX0.3 or 40001.3." if address.bit is None else "Give a word or more."
-        )
+    if (name.rpartition(".")[2] in _SWITCHES) != (address.bit is not None) and name not in _BEATS:
+        bits = "00001 or 40001.3" if address.area in REGISTER_TABLES else "M0.1 or DB1.DBX0.3"
+        mend = f"Give a bit, like {bits}." if address.bit is None else "Give a word or more."
         raise EntryError((*key, "address"), f"{given.address} cannot hold {name}. {mend}")
     if address.bit is not None:
         if stray := sorted(given.model_fields_set - {"address", "device", "invert", "type"}):
@@ -199,12 +203,16 @@ def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
     if kind is None:
         raise EntryError(key, "a register does not tell its type. Add type: int16, uint16, int32 or float32.")
     size = struct.calcsize(_CODES[kind])
-    if (kind == "bool") != (address.bit is not None) or size != (address.width or max(size, 2)):
+    # An S7 has no letter for eight bytes: such a number is addressed by its first byte or double word.
+    fits = size == (address.width or max(size, 2)) or (size == 8 and address.width in (1, 4))
+    if (kind == "bool") != (address.bit is not None) or not fits:
         raise EntryError(
             (*key, "type"), f"{kind} does not fit {given.address}. Change the type or the address."
         )
     if given.word_order == "little" and size < 4:
-        raise EntryError((*key, "word_order"), "applies to 32-bit types only. Remove it, or use byte_order.")
+        raise EntryError(
+            (*key, "word_order"), "applies to 64- and 32-bit types only. Remove it, or use byte_order."
+        )
     if given.byte_order == "little" and size < 2:
         raise EntryError((*key, "byte_order"), "does not apply to one byte. Remove it.")
     if address.start + size > (2 * 65536 if address.area in REGISTER_TABLES else 65536):
@@ -225,11 +233,8 @@ def build_signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
         counts = Conversion(slope, given.scale[0] - slope * given.raw[0])
     plain = address.bit is not None or name in _BEATS
     to_si = Conversion(1.0) if plain else conversion(key, spec, name, given.unit, given.elevation)
-    if (
-        name.endswith((".speed", "speed_limit"))
-        and packing.format != ">f"
-        and counts.factor * to_si.factor > 0.02
-    ):
+    whole = packing.format not in (">f", ">d")
+    if name.endswith((".speed", "speed_limit")) and whole and counts.factor * to_si.factor > 0.02:
         raise EntryError(
             key, "whole counts are too coarse for this speed. Add its unit (%, Hz, rpm) and scaling."
         )
@@ -259,6 +264,14 @@ def _check_handshake(wiring: Wiring) -> None:
 
 def _check_outputs(spec: StationSpec, wiring: Wiring) -> None:
     for name, output in wiring.outputs.items():
+        # A control word is written whole, which could undo a change that the PLC had just made in it.
+        word = output.address.register if output.address.area == "holding" else None
+        for other in wiring.inputs.values():
+            if word and other.device == output.device and overlap(word, other.address):
+                fix = "Give the commands a register of their own."
+                raise EntryError(
+                    ("signals", name), f"shares its register with {other.name}, which the PLC sets. {fix}"
+                )
         if output.spec.plausible:
             raise EntryError(("signals", name, "plausible"), "applies to readings only. Remove it.")
     for name, pump in spec.pumps.items():
@@ -284,11 +297,10 @@ def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
         if block.command:
             written.append((("block", "command"), block.device, block.command))
     for key, device, address in written:
-        # A bit of a register is written by reading the register first, which could undo the PLC's own change.
-        if address.area not in _WRITABLE or (address.area == "holding" and address.bit is not None):
-            raise EntryError(
-                key, "cannot be written. Use a DB, M or Q address, a holding register or a coil."
-            )
+        if address.area not in _WRITABLE:
+            s7 = spec.devices[device].protocol == "s7"
+            places = "a DB, V, M or Q address" if s7 else "a holding register (4xxxx) or a coil (0xxxx)"
+            raise EntryError(key, f"is an input, which cannot be written. Use {places}.")
         if device != wiring.lead:
             raise EntryError(
                 key, "commands must go to the device that gives the beat, whose watchdog guards them."

@@ -59,7 +59,7 @@ def test_an_acknowledgement_of_fewer_registers_is_none():
 def test_a_long_status_is_read_in_requests_of_125_registers_at_most():
     with wired(block_station("modbus-tcp", pumps=20)) as rig:
         assert rig.read().pumps[19].available
-        assert [struct.unpack(">HH", data[8:]) for data in rig.proxy.requests()] == [(0, 125), (125, 58)]
+        assert [struct.unpack(">HH", data[8:]) for data in rig.proxy.requests()] == [(0, 118), (118, 65)]
 
 
 def test_a_hole_in_a_meters_map_is_stepped_round():

@@ -45,6 +45,7 @@ def largest_pdu(proxy):
         ({"family": "s7-1500", "connection": "basic"}, "0100 0301"),
         ({"rack": 1, "slot": 4, "connection": "pg"}, "0100 0124"),
         ({"family": "s7-200"}, "1000 1001"),
+        ({"family": "S7-200-SMART"}, "0100 0301"),
         ({"local_tsap": "4D.57", "remote_tsap": "02.00"}, "4d57 0200"),
     ],
 )
@@ -127,7 +128,7 @@ def test_the_block_of_many_pumps_works_on_a_small_plc_and_a_missing_command_bloc
             snapshot = field.read(WAIT)
             assert (snapshot.link, snapshot.pumps[15].available) == ("up", True)
             assert not writer.write(command_of(station), WAIT)
-            assert field.read(WAIT).problems["plc"].startswith("block.command cannot be written")
+            assert writer.trouble(field.read(WAIT)).startswith("block.command cannot be written")
 
 
 def test_put_get_being_off_is_told_with_its_fix():

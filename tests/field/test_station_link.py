@@ -13,6 +13,9 @@ import pytest
 
 from controller.control.snapshot import PumpCommand
 from controller.errors import InputError
+from controller.field.modbus.line import Line
+from controller.field.modbus.requests import write_request
+from controller.field.s7 import S7Link
 from controller.field.station_link import open_field
 from simulator.serving import Served
 from tests.support.files import offline_m, station_of, written
@@ -167,11 +170,11 @@ def test_an_unacknowledged_command_is_not_repeated_even_by_tcp(rig):
     assert not rig.writer.write(command_of(rig.station), 0.2)
     until(lambda: rig.proxy.resets)
     rig.proxy.restore()
-    assert "not acknowledged" in rig.read_until(lambda snapshot: snapshot.link == "up").problems["plc"]
+    assert "not acknowledged" in rig.writer.trouble(rig.read_until(lambda snapshot: snapshot.link == "up"))
     assert len(writes(rig)) == 1
     assert not any(rig.served.command())
     assert rig.writer.write(command_of(rig.station), WAIT)
-    assert rig.read().problems == {}
+    assert rig.writer.trouble(rig.read()) is None
 
 
 def test_a_command_does_not_open_a_new_connection(rig):
@@ -203,7 +206,7 @@ def test_a_command_stuck_behind_a_slow_read_is_dropped(rig):
 @pytest.mark.parametrize("speed", [math.nan, math.inf, 4.0])
 def test_a_speed_that_cannot_be_encoded_is_not_sent(rig, speed):
     assert not rig.writer.write(command_of(rig.station)._replace(pumps=(PumpCommand(True, speed),) * 5), WAIT)
-    assert "not sent" in rig.read().problems["plc"]
+    assert "not sent" in rig.writer.trouble(rig.read())
     assert writes(rig) == []
 
 
@@ -217,9 +220,7 @@ def reachable(root):
     return list(seen.values())
 
 
-def test_in_advise_mode_even_the_libraries_objects_refuse_to_write(protocol):
-    from pymodbus.client import ModbusTcpClient
-    from snap7.connection import ISOTCPConnection
+def test_in_advise_mode_even_the_connections_refuse_to_write(protocol):
     from snap7.datatypes import S7Area, S7WordLen
     from snap7.s7protocol import S7Protocol
 
@@ -227,12 +228,12 @@ def test_in_advise_mode_even_the_libraries_objects_refuse_to_write(protocol):
         assert (rig.read().link, rig.writer) == ("up", None)
         held = reachable(rig.field)
         assert not [x for x in held if type(x).__module__.startswith("controller") and hasattr(x, "write")]
-        (client,) = [item for item in held if isinstance(item, ISOTCPConnection | ModbusTcpClient)]
+        (client,) = [item for item in held if isinstance(item, S7Link | Line)]
         with pytest.raises(PermissionError):
             if protocol == "s7":
-                client.send_data(S7Protocol().build_write_request(S7Area.DB, 11, 0, S7WordLen.BYTE, b"\1"))
+                client._exchange(S7Protocol().build_write_request(S7Area.DB, 11, 0, S7WordLen.BYTE, b"\1"), 1)
             else:
-                client.write_register(1000, 1)
+                client.exchange(write_request(1, "holding", 2000, b"\0\1", True), None, 1, 0, True, False)
         assert writes(rig) == []
 
 

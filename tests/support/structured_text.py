@@ -101,11 +101,15 @@ class Program:
         return self._take() if self._tokens and self._tokens[-1] in tokens else None
 
     def _unit(self):
-        unit = self._take("type", "var_global", "data_block", "function_block")
-        if unit == "var_global":
-            self.kinds |= self._members("end_var")
-            return
+        unit = self._take("type", "data_block", "function_block", "program", "configuration")
         name = self._take()
+        if unit in ("program", "configuration"):
+            if unit == "configuration":
+                self._take("var_global")
+                assert self._members("end_var") == self._sections["var_external"]
+            while self._take() != f"end_{unit}":
+                pass
+            return
         if self._skip("version"):
             self._take(":"), self._take()
         self._skip(":", "non_retain")
@@ -116,7 +120,8 @@ class Program:
         while section := self._skip("var_external", "var_input", "var_output", "var", "var_temp"):
             self._sections[section] = declared = self._members("end_var")
             for name, kind in declared.items():
-                assert self.kinds.get(name) == (kind if section == "var_external" else None), name
+                assert name not in self.kinds, name
+                assert not (section == "var_temp" and isinstance(kind, Array)), "matiec cannot compile it"
             self.kinds |= declared
         self._skip("begin")
         self._statements(1, "end_function_block")

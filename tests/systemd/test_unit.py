@@ -73,3 +73,19 @@ def test_its_command_lines_start_and_reload_the_daemon_without_writable_code(tmp
         assert not reload()
         daemon.terminate()
         assert daemon.wait(30) == 0
+
+
+def test_recalibration_may_be_niced_and_may_die_alone():
+    allowed = False
+    for line in re.findall(r"^SystemCallFilter=(.*)", UNIT.read_text(), re.MULTILINE):  # the last word holds
+        groups = [word for word in line.lstrip("~").split() if word.startswith("@")]
+        listed = line.lstrip("~") + (analyze("syscall-filter", *groups).stdout if groups else "")
+        if "setpriority" in listed.split():
+            allowed = not line.startswith("~")
+    assert allowed
+    assert re.findall(r"^OOMPolicy=(.*)", UNIT.read_text(), re.MULTILINE) == ["continue"]
+
+
+def test_the_built_in_serial_ports_of_small_boards_are_allowed(tmp_path):
+    findings = analyze("security", "--offline=true", installed(tmp_path, serial=True)).stdout
+    assert {"char-ttyAMA", "char-ttymxc"} <= set(re.findall(r"char-\w+", findings))

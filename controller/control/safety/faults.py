@@ -64,6 +64,12 @@ FAULTS = {
         "The PLC does not follow the commands",
         "Check whether the PLC has restarted, or a second daemon is writing to it.",
     ),
+    "write_failed": Fault(
+        _HAND_BACK,
+        "stale_after",
+        "The PLC answers, but does not take commands",
+        "Call the integrator: the PLC's protection or the commands' addresses need fixing.",
+    ),
     "reading_lost": Fault(
         _HAND_BACK,
         "stale_after",
@@ -228,6 +234,18 @@ FAULTS = {
     ),
     "broker_down": Fault(
         _CARRY_ON, 60, "No broker can be reached; messages are kept", "Check the uplink and the broker."
+    ),
+    "client_id_clash": Fault(
+        _CARRY_ON,
+        0,
+        "Another client seems to be using this station's MQTT client id",
+        "Look for a second daemon with this station file. Give each its own station id or mqtt.client_id.",
+    ),
+    "clock_unset": Fault(
+        _CARRY_ON,
+        60,
+        "The computer's clock is not set, so records carry a wrong date",
+        "Check the computer's time service and its clock battery.",
     ),
     "telemetry_dropped": Fault(
         _CARRY_ON, 0, "The outbox is full, and the oldest telemetry is being lost", "Fix the uplink."

@@ -23,6 +23,7 @@ class Design:
     timeout: int  # in refreshes of the status
     family: str | None
     v_memory: bool  # an S7-200's, which the driver knows as DB1
+    low_word_first: bool
 
     @property
     def signature(self) -> int:
@@ -48,7 +49,16 @@ def design_of(station: Station, timeout: float | None = None) -> Design:
         status, command, family = block.status, block.command, station.spec.devices[given.device].family
         v_memory = bool(re.match(r"[%\s]*V", given.status, re.IGNORECASE))
     refreshes = _refreshes(station.settings.cycle, timeout)
-    return Design(station.name, tuple(station.works.names), status, command, refreshes, family, v_memory)
+    return Design(
+        station.name,
+        tuple(station.works.names),
+        status,
+        command,
+        refreshes,
+        family,
+        v_memory,
+        bool(given and given.word_order == "little"),
+    )
 
 
 def _refreshes(cycle: float, timeout: float | None) -> int:

@@ -9,7 +9,7 @@ from controller.field.plc import watchdog
 from controller.field.plc.design import Design
 from controller.field.plc.watchdog import Variable
 
-_BLOCK = "Pumpwright_Watchdog"
+_BLOCK, _PROGRAM = "Pumpwright_Watchdog", "Pumpwright_Main"
 _PUMP, _ORDER = "Pumpwright_Pump", "Pumpwright_Order"
 _PARTS = {"status": "Pumpwright_PumpStatus", "command": "Pumpwright_PumpCommand"}
 _AREAS = {"status": "Pumpwright_Status", "command": "Pumpwright_Command"}
@@ -77,18 +77,36 @@ def structured_text(design: Design) -> str:
         areas.append(Variable(_AREAS[name], f"{_AREAS[name]}Area"))
         size = area.packing(len(design.pumps)).size
         steps.append(f"Map {_AREAS[name]} to the {size} bytes from {design.address(address)}.")
-    steps.append("Each REAL must travel with its high word first.")
+    first, other = ("low", "big") if design.low_word_first else ("high", "little")
+    steps.append(f"Each REAL must travel with its {first} word first, or set block.word_order: {other}.")
+    steps.append(f"Wire the block's inputs and outputs in {_PROGRAM}, or call it from your own program.")
     sections = watchdog.declarations(design, _PUMP, _ORDER, _PARTS["command"])
     body = re.sub(r"(?<!\w)#", "", watchdog.body(design, *_AREAS.values()))
     return "\n".join(
         [
             _heading(design, steps),
             *(f"TYPE {name} :\n{_struct(members)};\nEND_TYPE\n" for name, members in types.items()),
-            _sections({"VAR_GLOBAL": areas}),
             f"FUNCTION_BLOCK {_BLOCK}\n{_sections({'VAR_EXTERNAL': areas} | sections)}",
             f"{body}END_FUNCTION_BLOCK\n",
+            _configuration(areas),
         ]
     )
+
+
+def _configuration(areas: list[Variable]) -> str:
+    """IEC 61131-3 allows globals only in a configuration, and that needs a program to run."""
+    return f"""\
+PROGRAM {_PROGRAM}
+{_sections({"VAR": [Variable("watchdog", _BLOCK)]})}watchdog(permit := FALSE);
+END_PROGRAM
+
+CONFIGURATION Pumpwright_Configuration
+{_sections({"VAR_GLOBAL": areas})}RESOURCE Pumpwright_Resource ON PLC
+    TASK Pumpwright_Task(INTERVAL := T#100MS, PRIORITY := 0);
+    PROGRAM Pumpwright_Instance WITH Pumpwright_Task : {_PROGRAM};
+END_RESOURCE
+END_CONFIGURATION
+"""
 
 
 def _data_blocks(design: Design) -> tuple[dict[str, list[Variable]], list[str], list[str]]:
@@ -120,11 +138,11 @@ def _data_blocks(design: Design) -> tuple[dict[str, list[Variable]], list[str], 
 def scl(design: Design) -> str:
     blocks, areas, steps = _data_blocks(design)
     # The older CPUs have no optimised access to switch off.
-    older = design.family in ("s7-200", "s7-300", "s7-400")
+    older = design.family in ("s7-200", "s7-200-smart", "s7-300", "s7-400")
     access = "" if older else "{ S7_Optimized_Access := 'FALSE' }\n"
     if not older:
         steps.append("Leave optimised access off, and permit PUT/GET if the daemon connects over S7.")
-    if design.v_memory or design.family == "s7-200":
+    if design.v_memory or design.family in ("s7-200", "s7-200-smart"):
         steps = ["An S7-200 takes no SCL. Write this logic in its own language, by the register table."]
     sections = watchdog.declarations(design, f'"{_PUMP}"', f'"{_ORDER}"', f'"{_PARTS["command"]}"')
     types = [

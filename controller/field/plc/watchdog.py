@@ -76,6 +76,8 @@ def declarations(design: Design, pump: str, order: str, copy: str) -> dict[str, 
             Variable("held_owner", "WORD"),
             Variable("held_flags", "WORD"),
             Variable("held_pumps", f"{array} {copy}"),
+            # Not among the temporaries: matiec makes invalid C of an array there.
+            Variable("new_pumps", f"{array} {copy}"),
             Variable("silence", "TON"),
         ],
         "VAR_TEMP": [
@@ -83,7 +85,6 @@ def declarations(design: Design, pump: str, order: str, copy: str) -> dict[str, 
                 Variable(f"new_{item.name}", item.type)
                 for item in (*layout.COMMAND.head, layout.COMMAND.tail)
             ),
-            Variable("new_pumps", f"{array} {copy}"),
             Variable("fresh", "BOOL"),
             Variable("alive", "BOOL"),
             Variable("echo_age", "DINT"),

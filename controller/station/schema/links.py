@@ -7,10 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.station.schema.values import Duration, Number, Pair, Range, Section, Whole, number
 
+_COMMON_KEYS = {"protocol", "timeout", "pause", "pause_after_connect"}
+_MODBUS_KEYS = {"port", "unit", "max_registers", "single_writes"}
 _KEYS = {
     "s7": {"host", "port", "rack", "slot", "family", "local_tsap", "remote_tsap", "connection"},
-    "modbus-tcp": {"host", "port", "unit"},
-    "modbus-rtu": {"port", "unit", "baud", "parity", "stop_bits"},
+    "modbus-tcp": {*_MODBUS_KEYS, "host", "own_connection", "ignore_transaction_id"},
+    "modbus-rtu": {*_MODBUS_KEYS, "baud", "parity", "stop_bits"},
+    "modbus-rtu-over-tcp": {*_MODBUS_KEYS, "host", "own_connection"},
 }
 
 
@@ -26,15 +29,22 @@ def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
+Order = Annotated[Literal["big", "little"], BeforeValidator(_lower)]
 Tsap = Annotated[int, BeforeValidator(_tsap)]
-Family = Annotated[Literal["s7-200", "s7-300", "s7-400", "s7-1200", "s7-1500"], BeforeValidator(_lower)]
+Family = Annotated[
+    Literal["s7-200", "s7-200-smart", "s7-300", "s7-400", "s7-1200", "s7-1500"], BeforeValidator(_lower)
+]
 
 
 class DeviceSpec(Section):
-    protocol: Annotated[Literal["s7", "modbus-tcp", "modbus-rtu"], BeforeValidator(_lower)]
+    protocol: Annotated[
+        Literal["s7", "modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp"], BeforeValidator(_lower)
+    ]
     host: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:\-]{1,253}$")] = ""
     port: str | None = None  # a TCP port, or for RTU the serial device
     timeout: Annotated[Duration, Field(ge=0.02, le=10)] = 1.0
+    pause: Annotated[Duration, Field(le=2)] = 0.0
+    pause_after_connect: Annotated[Duration, Field(le=10)] = 0.0
     family: Family | None = None
     rack: Annotated[Whole, Field(le=7)] = 0
     slot: Annotated[Whole, Field(le=31)] | None = None
@@ -45,23 +55,25 @@ class DeviceSpec(Section):
     baud: Annotated[Whole, Field(ge=300, le=1_000_000)] = 19200
     parity: Literal["N", "E", "O"] = "E"
     stop_bits: Annotated[Whole, Field(ge=1, le=2)] = 1
+    max_registers: Annotated[Whole, Field(ge=1, le=125)] | None = None
+    single_writes: bool = False
+    own_connection: bool = False
+    ignore_transaction_id: bool = False
 
     @model_validator(mode="after")
     def _fits_protocol(self) -> Self:
-        if stray := sorted(self.model_fields_set - _KEYS[self.protocol] - {"protocol", "timeout"}):
+        if stray := sorted(self.model_fields_set - _KEYS[self.protocol] - _COMMON_KEYS):
             raise ValueError(f"{stray[0]} does not apply to {self.protocol}. Remove it.")
         if self.protocol == "modbus-rtu":
             # pyserial would take anything with :// in it as a network address.
             if not self.port or not self.port.startswith("/") or "://" in self.port:
                 raise ValueError("modbus-rtu needs its serial port. Add it, like port: /dev/ttyUSB0.")
-            if self.unit == 0:
-                raise ValueError(
-                    "unit 0 is a broadcast to every device on the line. Give this one's address."
-                )
         elif not self.host or self.host.count(":") == 1:
             raise ValueError(f"{self.protocol} needs host: with an address, and any port under port:.")
         elif self.port is not None and number(self.port) not in range(1, 65536):
             raise ValueError(f"port {self.port} is not a TCP port. Use 1 to 65535.")
+        if self.protocol.startswith("modbus-rtu") and self.unit == 0:
+            raise ValueError("unit 0 is a broadcast to every device on the line. Give this one's address.")
         if self.remote_tsap is not None and {"rack", "slot", "connection"} & self.model_fields_set:
             raise ValueError(
                 "remote_tsap takes the place of rack, slot and connection. Give one or the other."
@@ -85,16 +97,19 @@ class DeviceSpec(Section):
         if self.family == "s7-200" and self.slot is None:
             return self.local_tsap or 0x1000, self.remote_tsap or 0x1001
         slot = {"s7-300": 2, "s7-400": 3}.get(self.family or "", 1) if self.slot is None else self.slot
-        kind = {"pg": 1, "op": 2, "basic": 3}[self.connection]
+        # A SMART keeps most of its connections for the basic kind.
+        smart = self.family == "s7-200-smart" and "connection" not in self.model_fields_set
+        kind = {"pg": 1, "op": 2, "basic": 3}["basic" if smart else self.connection]
         return self.local_tsap or 0x0100, self.remote_tsap or kind << 8 | self.rack << 5 | slot
 
     @property
+    def line(self) -> str:
+        """The serial port, or the host and port."""
+        return str(self.port) if self.protocol == "modbus-rtu" else f"{self.host}:{self.tcp_port}"
+
+    @property
     def place(self) -> str:
-        return (
-            f"{self.port} unit {self.unit}"
-            if self.protocol == "modbus-rtu"
-            else f"{self.host}:{self.tcp_port}"
-        )
+        return f"{self.line} unit {self.unit}" if self.protocol == "modbus-rtu" else self.line
 
 
 class BlockSpec(Section):
@@ -102,16 +117,17 @@ class BlockSpec(Section):
     status: str
     command: str | None = None
     absent: list[str] = []
+    word_order: Order = "big"
 
 
 # Siemens' names beside those that Modbus manuals use.
 _TYPE_NAMES = {"int": "int16", "word": "uint16", "uint": "uint16", "dint": "int32", "dword": "uint32"}
 _TYPE_NAMES |= {"udint": "uint32", "real": "float32", "float": "float32", "byte": "uint8"}
+_TYPE_NAMES |= {"lint": "int64", "ulint": "uint64", "lreal": "float64", "double": "float64"}
 SignalType = Annotated[
-    Literal["bool", "uint8", "int16", "uint16", "int32", "uint32", "float32"],
+    Literal["bool", "uint8", "int16", "uint16", "int32", "uint32", "float32", "int64", "uint64", "float64"],
     BeforeValidator(lambda name: _TYPE_NAMES.get(str(name).lower(), _lower(name))),
 ]
-Order = Annotated[Literal["big", "little"], BeforeValidator(_lower)]
 
 
 class SignalSpec(Section):

@@ -43,7 +43,8 @@ def test_blark_accepts_both_languages_and_refuses_a_slip(tmp_path):
         return subprocess.run(command, capture_output=True, timeout=120).returncode == 0
 
     awkward = design_of(awkward_station())
-    iec, siemens = structured_text(awkward), as_iec(scl(awkward))
+    # blark reads TwinCAT's dialect, which has no CONFIGURATION.
+    iec, siemens = structured_text(awkward).partition("\nPROGRAM ")[0], as_iec(scl(awkward))
     declarations, code = siemens.split("\nVAR_INPUT")
     assert iec.endswith(code)  # so it need be parsed only once, which is slow
     assert accepted(iec + declarations.removesuffix("FUNCTION_BLOCK Pumpwright_Watchdog"))
@@ -121,3 +122,12 @@ def test_optimised_access_is_switched_off_where_there_is_such_a_thing():
     }
     assert counts == {"s7-300": 0, "s7-1500": 2}
     assert "An S7-200 takes no SCL" in scl(design(devices__plc__family="s7-200"))
+
+
+def test_the_structured_text_keeps_to_what_matiec_compiles():
+    outside, configuration = structured_text(design()).split("\nCONFIGURATION ")
+    assert "VAR_GLOBAL" not in outside
+    assert re.search(
+        r"VAR_GLOBAL.*RESOURCE.*TASK.*T#100MS.*PROGRAM.*END_RESOURCE\nEND_CONFIGURATION", configuration, re.S
+    )
+    assert "ARRAY" not in re.search(r"VAR_TEMP(.*?)END_VAR", outside, re.S)[1]

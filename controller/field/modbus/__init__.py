@@ -1,0 +1,1 @@
+"""Modbus TCP and RTU, as devices and gateways really speak them."""
