@@ -7,12 +7,14 @@ import typer
 from rich.table import Table
 
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.daemon.replanning.sources import WatchedTable
 from controller.errors import InputError
 from controller.field.timing import too_slow_on_the_wire
 from controller.station.load import Station, read_station
 from controller.station.unit_checks import hopeless_target
 from controller.studies.station_summary import Record, station_summary
-from controller.tables.forecasts import beside_station, read_loads, read_prices
+from controller.tables.forecasts import read_loads
+from controller.tables.prices import read_prices
 from controller.telemetry.logins import station_brokers
 from controller.units import figure
 
@@ -26,8 +28,9 @@ def check(
     station = read_station(station_file)
     for key, words in hopeless_target(station.spec):  # the other commands only note it, and still run
         raise InputError(station.document.say(key, words))
-    _check_beyond_the_file(station)
+    assumed = _check_beyond_the_file(station)
     summary = station_summary(station)
+    summary["notes"] = [*summary["notes"], *assumed]
     print_json(summary) if as_json else _print(station, summary)
     if live:
         # Imported here, so that checking a file does not load the S7 and Modbus libraries.
@@ -37,15 +40,16 @@ def check(
             raise typer.Exit(1)
 
 
-def _check_beyond_the_file(station: Station) -> None:
-    """What the daemon would find out only once it ran: the files that this one names, and a line too slow."""
+def _check_beyond_the_file(station: Station) -> list[str]:
+    """What the daemon would find out only once it ran. Returns what it would assume about the tables."""
     station_brokers(station)
-    if (tariff := station.spec.tariff) and tariff.file:
-        read_prices(station, beside_station(station, tariff.file))
-    if (schedule := station.spec.schedule) and schedule.forecast:
-        read_loads(station, beside_station(station, schedule.forecast))
     if problem := too_slow_on_the_wire(station):
         raise InputError(station.document.say(("block", "status"), problem))
+    tariff, schedule, notes = station.spec.tariff, station.spec.schedule, list[str]()
+    for name, read in ((tariff and tariff.file, read_prices), (schedule and schedule.forecast, read_loads)):
+        if name and not (table := WatchedTable(station, name, read)).refresh(notes):
+            raise InputError(table.trouble)
+    return notes
 
 
 def _print(station: Station, summary: Record) -> None:

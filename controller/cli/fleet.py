@@ -28,7 +28,7 @@ def _file(purpose: str) -> Any:
 
 
 def fleet(
-    url: Annotated[str, typer.Argument(metavar="BROKER_URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")],
+    url: Annotated[str, typer.Argument(metavar="BROKER_URL", help="mqtt://HOST:PORT, or mqtts, ws or wss.")],
     as_json: AsJson = False,
     every: Annotated[float, typer.Option(metavar="SECONDS", help="Time between refreshes.")] = 2.0,
     once: Annotated[bool, typer.Option("--once", help="Print once, when every station is heard.")] = False,

@@ -1,5 +1,6 @@
 """The daemon as a process: its lock, its signals, and what it tells systemd."""
 
+import errno
 import fcntl
 import os
 import select
@@ -18,6 +19,7 @@ from controller.daemon.recalibration.timer import Recalibration
 from controller.errors import InputError, PumpwrightError
 from controller.station.load import Station, read_station
 
+_DISK_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO)
 log = structlog.get_logger()
 
 
@@ -39,15 +41,26 @@ def notify(message: str) -> None:
             systemd.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
 
 
+def _lock_file(state_dir: Path) -> int | None:
+    """None if the disk has failed and holds none. The pumps come first, and the record has its alarm."""
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        return os.open(state_dir / "lock", os.O_RDWR | os.O_CREAT, 0o640)
+    except OSError as error:
+        if error.errno not in _DISK_FAULTS:
+            fix = "Give --state-dir a folder that this user may write to."
+            raise PumpwrightError(f"{state_dir} cannot hold the state ({error.strerror}). {fix}") from None
+    with suppress(OSError):
+        return os.open(state_dir / "lock", os.O_RDONLY)
+    return None
+
+
 @contextmanager
 def sole_use(state_dir: Path) -> Iterator[None]:
     """The kernel lets go of the lock however the process ends."""
-    try:
-        state_dir.mkdir(parents=True, exist_ok=True)
-        lock = os.open(state_dir / "lock", os.O_RDWR | os.O_CREAT, 0o640)
-    except OSError as error:
-        fix = "Give --state-dir a folder that this user may write to."
-        raise PumpwrightError(f"{state_dir} cannot hold the state ({error.strerror}). {fix}") from None
+    if (lock := _lock_file(state_dir)) is None:
+        yield
+        return
     try:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

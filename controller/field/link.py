@@ -38,7 +38,7 @@ class Piece(NamedTuple):
 
 
 class Link(Protocol):
-    """One connection to one device, for one thread. A write is sent once, and only on the connection that `connect` made."""
+    """One connection to one device, for one thread. A write goes once, and never on a new connection."""
 
     def connect(self) -> None: ...
 

@@ -153,7 +153,8 @@ def _visit(station: Station, name: str, link: Link, addresses: list[Address]) ->
         problem = None
         if lead and seconds > cycle_wait(station):  # it may have been finding out what the device takes
             as_run = DeviceReader(link, wiring.addresses_read()[name], status)
-            seconds = min(_timed(as_run)[1] for _ in range(3))
+            link.close()
+            seconds = min(_first_read(link, as_run)[1], _timed(as_run)[1], _timed(as_run)[1])
             problem = too_slow(station, seconds)
         return Visit(name, place, seconds, problem), _Seen(values, beating, link.most_written())
     except LinkError as error:

@@ -69,7 +69,7 @@ def set_aside(path: Path) -> Path:
     while aside.exists():
         aside, copy = path.with_name(f"{stem}-{copy}"), copy + 1
     with worded(path):
-        for ending in ("-wal", "-shm", ""):
+        for ending in ("-wal", "-shm", "-journal", ""):
             with suppress(FileNotFoundError):
                 Path(f"{path}{ending}").rename(f"{aside}{ending}")
     return aside
@@ -78,7 +78,9 @@ def set_aside(path: Path) -> Path:
 class Database:
     """Opens on first use. With no path it lives in memory. One thread at a time."""
 
-    def __init__(self, path: Path | None, form: Format, cap: float) -> None:
+    def __init__(self, path: Path | None, form: Format, cap: float, log_ahead: bool = True) -> None:
+        """A write-ahead log lets others read, and makes small commits cheap, but writes everything twice."""
+        self._mode = "WAL" if log_ahead else "TRUNCATE"
         self.path, self._form = path, form
         self._log_size = int(min(cap / 16, 4 * MEGABYTE))
         self._cap = cap - 3 * self._log_size - _LOG_INDEX  # the write-ahead log counts too
@@ -91,13 +93,35 @@ class Database:
             yield self._connection or self._open()
 
     @contextmanager
+    def drafting(self) -> Iterator[sqlite3.Connection]:
+        """Adds to a transaction that stays open, in memory. A failure undoes all of it."""
+        if self.gone:
+            self.close()
+        with self.reading() as connection:
+            if not connection.in_transaction:
+                connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield connection
+            except BaseException:
+                with suppress(sqlite3.Error):
+                    connection.rollback()
+                raise
+
+    @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """One transaction, which has reached the disk when the block ends."""
-        if self.path and not os.access(self.path, os.F_OK):
-            self.close()  # moved or deleted: what went to the open file would be lost
-        with self.reading() as connection, connection:
-            connection.execute("BEGIN IMMEDIATE")
+        with self.drafting() as connection:
             yield connection
+            connection.commit()
+
+    @property
+    def gone(self) -> bool:
+        """Moved or deleted, so that what went to the open file would be lost."""
+        return self.path is not None and not os.access(self.path, os.F_OK)
+
+    @property
+    def has_draft(self) -> bool:
+        return self._connection is not None and self._connection.in_transaction
 
     def _open(self) -> sqlite3.Connection:
         if self.path:
@@ -110,7 +134,7 @@ class Database:
                 connection.executescript(f"PRAGMA page_size = {_PAGE}; PRAGMA auto_vacuum = INCREMENTAL")
             # FULL: a commit undone by a power cut would let a seq be used twice.
             connection.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
+                f"PRAGMA journal_mode = {self._mode}; PRAGMA synchronous = FULL; PRAGMA secure_delete = OFF;"
                 f"PRAGMA wal_autocheckpoint = {max(self._log_size // _PAGE, 1)};"
                 f"PRAGMA journal_size_limit = {2 * self._log_size}"
             )
@@ -153,6 +177,8 @@ class Database:
 
     def shrink(self) -> None:
         """Gives unused pages back to the disk, a few at a time."""
+        if self.has_draft:
+            return
         size, unused = self._sizes()
         if unused > 8 * MEGABYTE or (size > self._cap + self._log_size / 2 and unused):
             with self.reading() as connection:

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, groupby
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,9 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
+from controller.store.cycle_journal import journal_path, last_commit, unpacked
 from controller.store.database import DamageError, StoreError, version_of, worded
-from controller.store.history_writer import FILE, FORMAT, PERIODS
-from controller.store.rows import LAST_TIME, Entry, Layout
+from controller.store.history_writer import FILE, FORMAT, PERIODS, roll_up_parts
+from controller.store.journal import read_journal
+from controller.store.rows import LAST_TIME, Entry, Layout, Row
 
 Numbers = NDArray[np.float64]
 DAY = 86400
@@ -47,8 +49,15 @@ class Periods(NamedTuple):
 class History:
     """Ranges include their start and not their end. Everything comes in order of time."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, journal: Path) -> None:
+        self._connection, self._journal = connection, journal
+
+    def _waiting(self, start: float, end: float) -> tuple[float, list[Row]]:
+        """The cycles that are only in the journal so far, and the database's last id before them."""
+        newest, commit = last_commit(self._connection)
+        found = read_journal(self._journal, commit)
+        rows = [row for row in unpacked(found.records if found else ()) if start <= row.time < end]
+        return newest if rows else math.inf, sorted(rows, key=attrgetter("time"))
 
     def _layout(self, number: int) -> Layout:
         found = self._connection.execute("SELECT names FROM layouts WHERE id = ?", (number,)).fetchone()
@@ -61,7 +70,9 @@ class History:
         table = _table(period) if period else "cycles"
         query = f"SELECT DISTINCT layout FROM {table} WHERE time >= ? AND time < ?"
         numbers = self._connection.execute(f"{query} ORDER BY layout DESC", (start, end)).fetchall()
-        return list(dict.fromkeys(name for (number,) in numbers for name in self._layout(number).columns))
+        layouts = [row.layout for row in self._waiting(start, end)[1][-1:]]
+        layouts += [self._layout(number) for (number,) in numbers]
+        return list(dict.fromkeys(name for layout in layouts for name in layout.columns))
 
     def _pieces(self, table: str, fields: str, start: float, end: float) -> Iterator[list[Any]]:
         query = f"SELECT id, time, {fields} FROM {table} WHERE time >= ?1 AND (time > ?1 OR id > ?2)"
@@ -75,15 +86,21 @@ class History:
             last, start = rows[-1][:2]
 
     def cycles(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Cycles]:
+        newest, waiting = self._waiting(start, end)
         for piece in self._pieces(
             "cycles", "layout, seconds, numbers, state, statuses, qualities", start, end
         ):
-            for number, rows in groupby(piece, itemgetter(2)):
+            for number, rows in groupby((row for row in piece if row[0] <= newest), itemgetter(2)):
                 _, times, _, seconds, numbers, *words = zip(*rows, strict=True)
                 layout = self._layout(number)
                 values = _unpacked(numbers, len(layout.columns))
                 _require_texts(chain(*words))
                 yield Cycles(layout, np.array(times), np.array(seconds), values, *words)
+        for layout, alike in groupby(waiting, attrgetter("layout")):
+            _, times, seconds, states, statuses, qualities, numbers = zip(*alike, strict=True)
+            yield Cycles(
+                layout, np.array(times), np.array(seconds), np.array(numbers), states, statuses, qualities
+            )
 
     def periods(self, period: int, start: float = -math.inf, end: float = math.inf) -> Iterator[Periods]:
         """Minutes, hours or days. Days run from the hour of `start`, which is how they can be local ones."""
@@ -91,17 +108,26 @@ class History:
         origin = math.ceil(start / 3600) * 3600 if period == DAY and math.isfinite(start) else 0
         span = _PIECE * PERIODS[table] // period * period
         within = f"FROM {table} WHERE time >= ? AND time < ?"
-        while (
-            first := self._connection.execute(f"SELECT min(time) {within}", (start, end)).fetchone()[0]
-        ) is not None:
-            _require_times([first], start)
+        newest, waiting = self._waiting(-math.inf, math.inf)
+        recent = [row for row in _rolled_up(waiting, PERIODS[table]) if start <= row[1] < end]
+        while True:
+            stored = self._connection.execute(f"SELECT min(time) {within}", (start, end)).fetchone()[0]
+            if not (
+                firsts := [stored] * (stored is not None) + [row[1] for row in recent if row[1] >= start]
+            ):
+                return
+            _require_times(firsts, start)
+            first = min(firsts)
             start = (first - origin) // period * period + origin + span
-            query = f"SELECT layout, time, seconds, numbers {within}"
+            query = f"SELECT layout, time, seconds, numbers {within} ORDER BY layout"
             rows = self._connection.execute(query, (first, min(start, end))).fetchall()
-            _require_times([row[1] for row in rows])
-            with _as_written():
-                merged = self._merged(sorted(rows, key=itemgetter(0)), period, origin)
-            yield merged
+            _require_times([first, *(row[1] for row in rows)])
+            if last_commit(self._connection)[0] == newest:  # or the roll-ups have taken them in since
+                rows += [row for row in recent if first <= row[1] < start]
+            if rows:
+                with _as_written():
+                    merged = self._merged(rows, period, origin)
+                yield merged
 
     def _merged(self, rows: list[Any], period: int, origin: int) -> Periods:
         """A period may have several rows: the hours of a day, or layouts from before and after a restart."""
@@ -111,7 +137,7 @@ class History:
         known: dict[str, Numbers] = {}
         done = 0
         for number, alike in groupby(rows, itemgetter(0)):
-            columns = self._layout(number).columns
+            columns = (number if isinstance(number, Layout) else self._layout(number)).columns
             numbers = _unpacked(tuple(row[3] for row in alike), 2 * len(columns)).T
             here, done = places[done : done + numbers.shape[1]], done + numbers.shape[1]
             for sums, half in ((totals, numbers[: len(columns)]), (known, numbers[len(columns) :])):
@@ -124,6 +150,14 @@ class History:
         for piece in self._pieces("events", "kind, text, subject, action, sender", start, end):
             _require_texts(word for row in piece for word in row[2:])
             yield from (Entry(*row[1:]) for row in piece)
+
+
+def _rolled_up(rows: list[Row], period: int) -> Iterator[tuple[Layout, float, float, bytes]]:
+    """As rows of a table of roll-ups."""
+    for (layout, begins), alike in groupby(rows, lambda row: (row.layout, row.time // period * period)):
+        _, _, seconds, *_, values = zip(*alike, strict=True)
+        total = roll_up_parts(layout.columns, np.array(seconds), np.array(values)).sum(axis=0)
+        yield layout, begins, float(total[0]), total[1:].astype("<f4").tobytes()
 
 
 def _table(period: int) -> str:
@@ -170,7 +204,7 @@ def open_history(place: Path) -> Iterator[History]:
             try:
                 if version_of(connection, FORMAT, path) == 0:
                     raise InputError(f"{path}: holds no history yet.")
-                yield History(connection)
+                yield History(connection, journal_path(path))
             finally:
                 connection.close()
     except StoreError as error:

@@ -3,16 +3,19 @@
 import json
 import sqlite3
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.store.cycle_journal import last_commit
 from controller.store.database import DamageError, Database, Format
-from controller.store.rows import Entry, Layout, Row
+from controller.store.rows import FIRST_TIME, Entry, Layout, Row
 
+Numbers = NDArray[np.float64]
 FILE = "history.sqlite"
 PERIODS = {"minutes": 60, "hours": 3600}
 # `numbers` holds a little-endian float32 for each of the layout's columns in a cycle. In a roll-up it holds
@@ -44,19 +47,77 @@ _ROW_SIZES = {
     "hours": "length(numbers) + 50",
     "events": "length(text) + coalesce(length(action), 0) + 80",
 }
+_REDATED_AT_ONCE = 5000  # cycles
+
+
+@dataclass
+class Redating:
+    """The rows that this run has written, of which those under an unset clock move once it is set."""
+
+    after: tuple[int, int] | None = None  # the ids of the last cycle and event that are not to move
+    step: float | None = None
+
+    @property
+    def unfinished(self) -> bool:
+        return self.step is not None
 
 
 class Record:
     def __init__(self, path: Path, cap: float) -> None:
         self.database = Database(path, FORMAT, cap)
+        self.redating = Redating()
 
-    def append(self, rows: Sequence[Row], entries: Sequence[Entry]) -> None:
-        """Roll-ups are made in the same transaction, so they agree with the cycles after any crash."""
+    def append(self, rows: Sequence[Row], entries: Sequence[Entry]) -> bytes:
+        """Roll-ups are made in the same transaction, so they agree with the cycles after any crash.
+
+        Returns the commit's name, for a journal to follow.
+        """
         with self.database.writing() as connection:
+            newest = (
+                "SELECT (SELECT coalesce(max(id), 0) FROM cycles), (SELECT coalesce(max(id), 0) FROM events)"
+            )
+            redating = replace(
+                self.redating, after=self.redating.after or connection.execute(newest).fetchone()
+            )
+            if redating.unfinished:
+                redating = self._redate(connection, redating)
             for layout, alike in groupby(rows, attrgetter("layout")):
                 self._add_cycles(connection, layout, list(alike))
             connection.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?)", entries)
             self._trim(connection, 4 * (len(rows) + len(entries)) + 5000)
+            _, commit = last_commit(connection)
+        self.redating = redating
+        return commit
+
+    def _redate(self, connection: sqlite3.Connection, redating: Redating) -> Redating:
+        """A piece at a time, since the clock may have been unset for weeks."""
+        assert redating.after
+        assert redating.step is not None
+        (cycle, event), step = redating.after, redating.step
+        unset = f"id > ? AND +time < {FIRST_TIME}"  # + keeps it from going by the index of times
+        connection.execute(f"UPDATE events SET time = time + ? WHERE {unset}", (step, event))
+        query = f"SELECT id, time, layout, seconds, numbers FROM cycles WHERE {unset} ORDER BY id LIMIT ?"
+        found = connection.execute(query, (cycle, _REDATED_AT_ONCE)).fetchall()
+        if not found:
+            return Redating()
+        for number, alike in groupby(found, itemgetter(2)):
+            _, times, _, seconds, numbers = zip(*alike, strict=True)
+            try:
+                (names,) = connection.execute("SELECT names FROM layouts WHERE id = ?", (number,)).fetchone()
+                values = np.frombuffer(b"".join(numbers), "<f4").reshape(len(times), -1).astype(float)
+                parts = roll_up_parts(json.loads(names)["columns"], np.array(seconds), values)
+            except (TypeError, ValueError, KeyError):
+                raise DamageError(
+                    f"{self.database.path} is damaged (a row is not as it was written)"
+                ) from None
+            self._roll_up_all(connection, number, np.array(times), -parts)
+            self._roll_up_all(connection, number, np.array(times) + step, parts)
+        for table in PERIODS:
+            connection.execute(f"DELETE FROM {table} WHERE time < {FIRST_TIME} AND seconds < 0.001")
+        connection.execute(
+            f"UPDATE cycles SET time = time + ? WHERE {unset} AND id <= ?", (step, cycle, found[-1][0])
+        )
+        return Redating((found[-1][0], event), step)
 
     def _add_cycles(self, connection: sqlite3.Connection, layout: Layout, rows: list[Row]) -> None:
         names = json.dumps(layout._asdict())
@@ -72,10 +133,12 @@ class Record:
                 for row, packed in zip(rows, values.astype("<f4"), strict=True)
             ],
         )
-        times, seconds = np.array([row.time for row in rows]), np.array([[row.seconds] for row in rows])
-        counts = np.array([name.endswith(".starts") for name in layout.columns])
-        sums = np.nan_to_num(values) * np.where(counts, 1.0, seconds)
-        parts = np.hstack([seconds, sums, ~np.isnan(values) * seconds])
+        times, seconds = np.array([row.time for row in rows]), np.array([row.seconds for row in rows])
+        self._roll_up_all(connection, number, times, roll_up_parts(layout.columns, seconds, values))
+
+    def _roll_up_all(
+        self, connection: sqlite3.Connection, number: int, times: Numbers, parts: Numbers
+    ) -> None:
         for table, period in PERIODS.items():
             starts = times // period * period
             firsts = np.flatnonzero(np.diff(starts, prepend=np.nan))
@@ -83,7 +146,7 @@ class Record:
                 self._roll_up(connection, table, (int(start), number), total)
 
     def _roll_up(
-        self, connection: sqlite3.Connection, table: str, key: tuple[int, int], total: NDArray[np.float64]
+        self, connection: sqlite3.Connection, table: str, key: tuple[int, int], total: Numbers
     ) -> None:
         seconds, numbers = float(total[0]), total[1:]
         query = f"SELECT seconds, numbers FROM {table} WHERE time = ? AND layout = ?"
@@ -111,6 +174,14 @@ class Record:
             oldest = f"SELECT min(id) FROM {table}"
             connection.execute(f"DELETE FROM {table} WHERE id < ({oldest}) + ?", (count,))
             most -= count
+
+
+def roll_up_parts(columns: Sequence[str], seconds: Numbers, values: Numbers) -> Numbers:
+    """What each cycle adds to a roll-up."""
+    counts, seconds = np.array([name.endswith(".starts") for name in columns]), seconds[:, np.newaxis]
+    return np.hstack(
+        [seconds, np.nan_to_num(values) * np.where(counts, 1.0, seconds), ~np.isnan(values) * seconds]
+    )
 
 
 def _size(connection: sqlite3.Connection, table: str) -> tuple[int, float]:

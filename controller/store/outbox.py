@@ -1,5 +1,10 @@
-"""Messages that wait for the broker's acknowledgement, and the numbers that they are given."""
+"""Messages that wait for the broker's acknowledgement, and the numbers that they are given.
 
+An event is committed before it is sent. Telemetry gathers in a transaction that stays open for minutes, so
+that most of it is delivered and deleted without reaching the database, and a journal stands in meanwhile.
+"""
+
+import json
 import sqlite3
 import threading
 import time
@@ -10,9 +15,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.store.database import MEGABYTE, DamageError, Database, Format, StoreError
+from controller.store.journal import Journal, read_journal
 
 FILE = "outbox.sqlite"
 LIVE_FOR = 5.0  # real seconds; telemetry that has waited longer is backlog
+_COMMIT_EVERY = 600.0  # real seconds
+_SYNCS_IN_A_COMMIT = 24
+_HAS_DICTIONARY = 0x20  # in the second byte of a zlib stream
+_SAMPLE_EVERY = 200  # messages
 _QUEUES = ("telemetry", "result", "events")  # in the order in which they give way at the cap
 _CHECKED_UP_TO = 20 * MEGABYTE
 _FORMAT = Format(
@@ -27,6 +37,14 @@ _FORMAT = Format(
             "CREATE TABLE result (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
             "CREATE TABLE events (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
         ),
+        (
+            "ALTER TABLE counters ADD COLUMN skipped INTEGER NOT NULL DEFAULT 0",
+            "ALTER TABLE counters ADD COLUMN commits INTEGER NOT NULL DEFAULT 0",
+            # The most messages that may be sent before they are synced; 0 after an orderly stop.
+            "ALTER TABLE counters ADD COLUMN unsynced INTEGER NOT NULL DEFAULT 0",
+            # A message against which later ones, up to the next sample, are deflated.
+            "CREATE TABLE samples (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
+        ),
     ),
 )
 
@@ -34,6 +52,7 @@ _FORMAT = Format(
 class Loss(NamedTuple):
     telemetry: int = 0
     events: int = 0  # answers to commands too
+    skipped: int = 0  # telemetry numbers passed over after a power cut, since they may have been sent
 
 
 class Draft(NamedTuple):
@@ -51,15 +70,38 @@ class Message(NamedTuple):
     payload: bytes
 
 
+class _Counters(NamedTuple):
+    epoch: str
+    last_id: int
+    telemetry: int
+    events: int
+    lost_telemetry: int
+    lost_events: int
+    skipped: int
+    commits: int
+    unsynced: int
+
+
+def _name_of_commit(counters: _Counters) -> bytes:
+    return f"{counters.epoch} {counters.commits}".encode()
+
+
 class Outbox:
     """One thread adds; another takes, and says what was delivered."""
 
-    def __init__(self, path: Path | None, cap: float) -> None:
-        self.database = Database(path, _FORMAT, cap)
+    def __init__(self, path: Path | None, cap: float, unsynced: int = 0) -> None:
+        """Up to `unsynced` telemetry messages are sent before they are safe from a power cut."""
+        self.database = Database(path, _FORMAT, cap, log_ahead=not unsynced)
+        self._journal = Journal(path.with_suffix(".journal")) if path else None
+        self._most_unsynced = unsynced
+        self._since_sync = self._since_commit = 0  # messages
+        self._committed = 0.0
+        self._sample: tuple[int, bytes] | None = None
         self.loss = Loss()  # not yet reported
         self.damage: DamageError | None = None  # found while taking
         self._lock = threading.Lock()
         self._open = False
+        self._undone = False  # a failure has rolled the open transaction back
         self._live: deque[tuple[float, Message]] = deque(maxlen=256)
         self._cursors = dict.fromkeys(_QUEUES, 0)
         self._sent: set[int] = set()
@@ -70,19 +112,88 @@ class Outbox:
     def deletions_due(self) -> int:
         return len(self._delivered)
 
-    def add(self, drafts: Sequence[Draft], lost_elsewhere: Loss | None = None) -> None:
-        """All of them reach the disk, or none does and no number is used."""
+    @property
+    def sync_due(self) -> bool:
+        return self._journal is not None and self._journal.sync_due
+
+    def add(self, drafts: Sequence[Draft], lost_elsewhere: Loss | None = None, last: bool = False) -> None:
+        """All of them outlast the process, or none is sent. After the `last`, there is no journal."""
         with self._lock:
             if self.damage:
                 raise self.damage
-            with self.database.writing() as connection:
-                if not self._open:
-                    self._check(connection)
-                live, loss = self._write(connection, drafts, lost_elsewhere or Loss())
-            self._open, self.loss = True, loss
+            try:
+                if not self._open or self._undone or self.database.gone:
+                    self._recover()
+                with self.database.drafting() as connection:
+                    live, loss = self._write(connection, drafts, self._delivered, lost_elsewhere or Loss())
+                    if last or lost_elsewhere or self._unreadable or not self._journalled(drafts):
+                        self._commit(connection, last)
+            except StoreError:
+                self._undone = True
+                raise
+            self.loss = loss
             self._live.extend(live)
             self._delivered.clear()
             self._unreadable.clear()
+
+    def _journalled(self, drafts: Sequence[Draft]) -> bool:
+        """False if only a commit will do."""
+        journal, most = self._journal, self._most_unsynced
+        self._since_sync += len(drafts)
+        self._since_commit += len(drafts)
+        plain = all(draft.queue == "telemetry" and draft.numbered and not draft.reports for draft in drafts)
+        recent = (
+            time.monotonic() - self._committed < _COMMIT_EVERY
+            and self._since_commit < most * _SYNCS_IN_A_COMMIT
+        )
+        if not (journal and journal.has_room and plain and recent):
+            return False
+        if drafts or self._delivered:
+            journal.append(
+                b"\n".join([json.dumps([*self._delivered.items()]).encode(), *(d.body for d in drafts)])
+            )
+        if journal.sync_due or self._since_sync > most:
+            journal.sync()
+            self._since_sync = 0
+        return True
+
+    def _commit(self, connection: sqlite3.Connection, last: bool = False) -> None:
+        needed = "SELECT max(id) FROM samples WHERE id <= coalesce((SELECT min(id) FROM telemetry), 1e18)"
+        connection.execute(f"DELETE FROM samples WHERE id < ({needed})")
+        unsynced = 0 if last else self._most_unsynced
+        connection.execute("UPDATE counters SET commits = commits + 1, unsynced = ?", (unsynced,))
+        commit = _name_of_commit(self._counters(connection))
+        if self._journal and unsynced:
+            self._journal.create()
+        connection.commit()
+        self._since_sync, self._since_commit, self._committed = 0, 0, time.monotonic()
+        if self._journal:
+            self._journal.restart(commit) if unsynced else self._journal.remove()
+
+    def _recover(self) -> None:
+        """Does again what the journal holds, and passes over the numbers that it may have lost."""
+        self.database.close()
+        self._sample = None
+        with self.database.drafting() as connection:
+            self._check(connection)
+            counters = self._counters(connection)
+            if self._journal and counters.unsynced:
+                found = read_journal(self._journal.path, _name_of_commit(counters))
+                for record in found.records if found else ():
+                    delivered, *bodies = record.split(b"\n")
+                    drafts = [Draft("telemetry", body) for body in bodies]
+                    self._write(connection, drafts, dict(json.loads(delivered)), Loss())
+                if found and found.rebooted:
+                    skipped = counters.unsynced
+                else:
+                    skipped = counters.unsynced * _SYNCS_IN_A_COMMIT * (found is None or found.spoilt)
+                connection.execute(
+                    "UPDATE counters SET telemetry = telemetry + ?1, skipped = skipped + ?1", (skipped,)
+                )
+            if self._counters(connection).last_id < max(self._cursors.values()):  # the file was replaced
+                self._cursors = dict.fromkeys(_QUEUES, 0)
+            self._commit(connection)
+        self._open, self._undone = True, False
 
     def _check(self, connection: sqlite3.Connection) -> None:
         """Before anything new goes into a damaged table. A long backlog would take too long to read."""
@@ -90,42 +201,71 @@ class Outbox:
             if connection.execute(f"PRAGMA quick_check({queue})").fetchone() != ("ok",):
                 raise DamageError(f"{self.database.path} is damaged (its table of {queue} is unsound)")
 
-    def _write(
-        self, connection: sqlite3.Connection, drafts: Sequence[Draft], more: Loss
-    ) -> tuple[list[tuple[float, Message]], Loss]:
-        counters = connection.execute("SELECT * FROM counters").fetchone()
-        if (
-            not counters
-            or [type(value) for value in counters] != [str, *[int] * 5]
-            or not counters[0].isalnum()
-        ):
+    def _counters(self, connection: sqlite3.Connection) -> _Counters:
+        row = connection.execute("SELECT * FROM counters").fetchone()
+        if not row or [type(value) for value in row] != [str, *[int] * 8] or not row[0].isalnum():
             raise DamageError(f"{self.database.path} is damaged (its counters are gone)")
-        epoch, last_id = counters[:2]
-        seq = {"telemetry": counters[2], "events": counters[3]}
-        lost = Counter(telemetry=counters[4] + more.telemetry, events=counters[5] + more.events)
-        if last_id < max(self._cursors.values()):  # the file was replaced
-            self._cursors = dict.fromkeys(_QUEUES, 0)
+        return _Counters(*row)
+
+    def _write(
+        self, connection: sqlite3.Connection, drafts: Sequence[Draft], delivered: dict[int, str], more: Loss
+    ) -> tuple[list[tuple[float, Message]], Loss]:
+        counters = self._counters(connection)
+        epoch, last_id = counters.epoch.encode(), counters.last_id
+        seq = {"telemetry": counters.telemetry, "events": counters.events}
+        lost = Counter(
+            telemetry=counters.lost_telemetry, events=counters.lost_events, skipped=counters.skipped
+        )
+        lost += Counter(more._asdict())
         for queue in _QUEUES:
-            done = [(number,) for number, its in self._delivered.items() if its == queue]
+            done = [(number,) for number, its in delivered.items() if its == queue]
             connection.executemany(f"DELETE FROM {queue} WHERE id = ?", done)
         live = []
         for draft in drafts:
             last_id, payload = last_id + 1, draft.body
             if draft.numbered:
                 seq[draft.queue] += 1
-                payload = b'%b,"epoch":"%b","seq":%d}' % (payload[:-1], epoch.encode(), seq[draft.queue])
-            connection.execute(f"INSERT INTO {draft.queue} VALUES (?, ?)", (last_id, zlib.compress(payload)))
+                payload = b'%b,"epoch":"%b","seq":%d}' % (payload[:-1], epoch, seq[draft.queue])
             if draft.queue == "telemetry":
                 live.append((draft.made, Message(self, draft.queue, last_id, payload)))
+            packed = (
+                self._like_sample(connection, last_id, payload)
+                if draft.queue == "telemetry"
+                else zlib.compress(payload)
+            )
+            connection.execute(f"INSERT INTO {draft.queue} VALUES (?, ?)", (last_id, packed))
             if draft.reports:
                 lost -= Counter(draft.reports._asdict())
         lost += self._trim(connection) + self._unreadable
-        loss = Loss(lost["telemetry"], lost["events"] + lost["result"])
+        loss = Loss(lost["telemetry"], lost["events"] + lost["result"], lost["skipped"])
         connection.execute(
-            "UPDATE counters SET last_id = ?, telemetry = ?, events = ?, lost_telemetry = ?, lost_events = ?",
+            "UPDATE counters SET last_id = ?, telemetry = ?, events = ?, "
+            "lost_telemetry = ?, lost_events = ?, skipped = ?",
             (last_id, seq["telemetry"], seq["events"], *loss),
         )
         return live, loss
+
+    def _like_sample(self, connection: sqlite3.Connection, number: int, payload: bytes) -> bytes:
+        if self._sample is None or number - self._sample[0] >= _SAMPLE_EVERY:
+            self._sample = number, payload
+            connection.execute(
+                "INSERT OR REPLACE INTO samples VALUES (?, ?)", (number, zlib.compress(payload))
+            )
+        stream = zlib.compressobj(zdict=self._sample[1])
+        return stream.compress(payload) + stream.flush()
+
+    def _inflated(self, number: int, packed: bytes) -> bytes:
+        if not packed[1] & _HAS_DICTIONARY:
+            return zlib.decompress(packed)
+        with self.database.reading() as connection:
+            query = "SELECT payload FROM samples WHERE id <= ? ORDER BY id DESC LIMIT 1"
+            stream = zlib.decompressobj(
+                zdict=zlib.decompress(connection.execute(query, (number,)).fetchone()[0])
+            )
+        payload = stream.decompress(packed)
+        if not stream.eof:
+            raise zlib.error
+        return payload
 
     def _trim(self, connection: sqlite3.Connection) -> Counter[str]:
         room = self.database.room()
@@ -182,8 +322,8 @@ class Outbox:
         for number, packed in rows:
             if number not in self._sent and number not in self._delivered:
                 try:
-                    yield Message(self, queue, number, zlib.decompress(packed))
-                except (zlib.error, TypeError):  # its checksum fails: one message is lost, not the file
+                    yield Message(self, queue, number, self._inflated(number, packed))
+                except (zlib.error, TypeError, IndexError, StoreError):  # one message is lost, not the file
                     self._delivered[number] = queue
                     self._unreadable[queue] += 1
 
@@ -196,6 +336,11 @@ class Outbox:
         with self._lock:
             self._sent.discard(message.id)
             self._cursors[message.queue] = min(self._cursors[message.queue], message.id - 1)
+
+    def pass_over(self, message: Message) -> None:
+        """It stays, and is not taken again until an older one is put back."""
+        with self._lock:
+            self._sent.discard(message.id)
 
     def keep_newest_live(self) -> None:
         with self._lock:
@@ -223,9 +368,13 @@ class Outbox:
     def set_aside(self) -> Path:
         with self._lock:
             self._open = False
+            if self._journal:
+                self._journal.close()
             return self.database.set_aside()
 
     def close(self) -> None:
         with self._lock:
             self._open = False
             self.database.close()
+            if self._journal:
+                self._journal.close()

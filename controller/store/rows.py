@@ -16,6 +16,7 @@ QUALITY_LETTERS |= {"stuck": "k", "estimated": "e"}
 STATUS_LETTERS = {"running": "r", "starting": "u", "stopping": "d", "stopped": "s", "fault": "f"}
 STATUS_LETTERS |= {"hand": "h", "out_of_service": "o", "unknown": "?"}
 LAST_TIME = 253402300799.0  # the end of the year 9999
+FIRST_TIME = 1767225600.0  # 2026 began: a clock that reads earlier has not been set
 STATION_READINGS = ("suction_level", "discharge_head", "discharge_level", "flow", "head", "power")
 
 
@@ -43,6 +44,10 @@ class Entry(NamedTuple):
     subject: str | None = None
     action: str | None = None
     sender: str | None = None
+
+
+def is_unset(time: float) -> bool:
+    return time < FIRST_TIME
 
 
 def target_quantity(station: Station) -> str:

@@ -1,7 +1,6 @@
 """The pumps' timers and hours, and any hand-back, kept across restarts in state.json."""
 
 import threading
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,6 +11,7 @@ from controller.control.sensing.run_log import PumpMemory
 from controller.errors import InputError
 from controller.store.database import StoreError, set_aside, worded
 from controller.store.durable import replace_file
+from controller.store.journal import boot_id
 
 FILE = "state.json"
 _CLOSE_WITHIN = 2.0
@@ -41,17 +41,11 @@ class _State(BaseModel):
     pumps: dict[str, _Pump]
 
 
-def _boot() -> str | None:
-    with suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    return None
-
-
 class StateFile:
     """Saving is done in a thread of its own, so that a slow disk cannot hold up the cycle."""
 
     def __init__(self, state_dir: Path, station: str) -> None:
-        self._path, self._station, self._boot = state_dir / FILE, station, _boot()
+        self._path, self._station, self._boot = state_dir / FILE, station, boot_id()
         self.trouble: str | None = None
         self._pumps: dict[str, _Pump] = {}  # one that leaves the station file keeps its hours
         self._wake = threading.Condition()

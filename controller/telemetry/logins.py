@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from controller.errors import InputError
 from controller.station.load import Station
-from controller.station.schema.telemetry import LoginSpec
+from controller.station.schema.telemetry import USUAL_PORTS, LoginSpec, encrypted
 from controller.text import read_bytes, unicode_text
 
 _LARGEST = 4 * 2**20
@@ -25,6 +25,7 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    path: str | None = None  # of a WebSocket
 
 
 def station_brokers(station: Station) -> list[Broker]:
@@ -40,11 +41,11 @@ def station_brokers(station: Station) -> list[Broker]:
 
 def read_broker(url: str, login: LoginSpec, folder: Path) -> Broker:
     parts = urlsplit(url)
-    tls = _tls(login, folder) if parts.scheme == "mqtts" else None
+    tls = _tls(login, folder) if encrypted(url) else None
     password = _password(_find(login.password_file, folder)) if login.password_file else None
-    return Broker(
-        url, parts.hostname or "", parts.port or (8883 if tls else 1883), login.username, password, tls
-    )
+    path = parts.path or "/mqtt" if parts.scheme.startswith("ws") else None
+    port = parts.port or USUAL_PORTS[parts.scheme]
+    return Broker(url, parts.hostname or "", port, login.username, password, tls, path)
 
 
 def _find(name: str, folder: Path) -> Path:

@@ -1,7 +1,6 @@
 """The messages that a station publishes, in its file's units. schemas/ describes each."""
 
 import json
-import math
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,7 +8,7 @@ from controller.control.report import PumpReport, Report
 from controller.control.snapshot import ABSENT, Reading
 from controller.dispatch.plan import Plan
 from controller.station.load import Station
-from controller.store.rows import STATION_READINGS, Entry, setpoint_quantity, target_quantity
+from controller.store.rows import STATION_READINGS, Entry, is_unset, setpoint_quantity, target_quantity
 from controller.studies.plan_results import plan_record
 from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
 
@@ -32,14 +31,14 @@ def _encoded(fields: Fields | None) -> bytes:
     return _ENCODER.encode(fields).encode(errors="replace")
 
 
-def _finite(value: Any) -> Any:
+def _shortened(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _finite(inner) for key, inner in value.items()}
+        return {key: _shortened(inner) for key, inner in value.items()}
     if isinstance(value, list):
-        return [_finite(inner) for inner in value]
+        return [_shortened(inner) for inner in value]
     if hasattr(value, "item"):  # numpy's scalars
         value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return _short(value) if isinstance(value, float) else value
 
 
 def _short(value: float | None, unit: float = 1.0) -> float | None:
@@ -69,7 +68,8 @@ def status_payload(station: Station, online: bool) -> bytes:
 
 
 def message_body(station: Station, time: float, fields: Fields) -> bytes:
-    return _encoded({"version": VERSION, "station": station.name, "time": iso_time(time), **fields})
+    mark = {"clock": "unset"} if is_unset(time) else {}
+    return _encoded({"version": VERSION, "station": station.name, "time": iso_time(time), **mark, **fields})
 
 
 def event_body(station: Station, entry: Entry, **more: Any) -> bytes:
@@ -105,7 +105,7 @@ class TelemetryWriter:
         station, target = self._station, self._station.settings.target
         if report.plan is not self._plan:
             self._plan = report.plan
-            self._plan_text = _encoded(_finite(plan_record(station, report.plan)) if report.plan else None)
+            self._plan_text = _encoded(_shortened(plan_record(station, report.plan)) if report.plan else None)
         readings = {name: (report.readings.get(name, ABSENT), unit) for name, unit in self._units.items()}
         flow, head, power = (readings[name][0].value for name in ("flow", "head", "power"))
         unit = self._units[target_quantity(station)]

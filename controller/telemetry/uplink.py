@@ -12,9 +12,19 @@ import structlog
 
 from controller.station.load import Station
 from controller.store.outbox import Outbox
-from controller.telemetry.connection import Connection, Greeting, Incoming, LinkError, connect
+from controller.telemetry.connection import (
+    Connection,
+    Greeting,
+    HungUpError,
+    Incoming,
+    LinkError,
+    RefusedError,
+    Will,
+)
 from controller.telemetry.delivery import Delivery
+from controller.telemetry.hang_ups import HangUps
 from controller.telemetry.logins import Broker
+from controller.telemetry.negotiation import connect
 from controller.telemetry.payloads import status_payload, topic_prefix
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
@@ -39,8 +49,13 @@ class Uplink:
         self._station, self._mqtt, self._brokers = station, station.spec.mqtt, brokers
         self._outboxes, self._on_command, self._on_note = outboxes, on_command, on_note
         self._prefix = topic_prefix(station.name)
-        will = (f"{self._prefix}status", status_payload(station, online=False))
-        self._greeting = Greeting(f"pumpwright-{station.name}", self._mqtt.keepalive, will)
+        will = Will(f"{self._prefix}status", status_payload(station, online=False))
+        ids = [
+            each.client_id or self._mqtt.client_id or f"pumpwright-{station.name}"
+            for each in self._mqtt.brokers
+        ]
+        self._greetings = [Greeting(client_id, self._mqtt.keepalive, will) for client_id in ids]
+        self._hang_ups = [HangUps() for _ in brokers]
         target, tariff = station.settings.target, station.spec.tariff
         self.price_topic = tariff.topic if tariff and target and target.kind == "schedule" else None
         self.prices: deque[bytes] = deque(maxlen=_PRICE_MESSAGES)  # not yet collected
@@ -53,6 +68,13 @@ class Uplink:
         self.connected = self.ended = False
         self.trouble: str | None = None
         self.thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+
+    @property
+    def clash(self) -> str | None:
+        for broker, greeting, hang_ups in zip(self._brokers, self._greetings, self._hang_ups, strict=True):
+            if hang_ups.clashing:
+                return f"{broker.url} keeps ending the session of {greeting.client_id}, yet lets it back in"
+        return None
 
     def wake(self) -> None:
         with suppress(OSError):
@@ -73,12 +95,15 @@ class Uplink:
         with self._bell, self._bell_push:
             while not self._stop.is_set():
                 try:
-                    connection = connect(self._brokers[index], self._greeting, self._stop)
+                    connection = connect(self._brokers[index], self._greetings[index], self._stop)
                 except LinkError as error:
+                    self._hang_ups[index].unreachable()
                     self._failed(index, error)
                 else:
-                    began, preferred = time.monotonic(), self._serve(index, connection)
-                    if preferred is not None or time.monotonic() - began > _STEADY:
+                    began, bars = time.monotonic(), dict(self._hang_ups[index].bars)
+                    preferred = self._serve(index, connection)
+                    learnt = bars != self._hang_ups[index].bars
+                    if preferred is not None or learnt or time.monotonic() - began > _STEADY:
                         pause = _FIRST_PAUSE
                     if preferred is not None:
                         index = preferred
@@ -100,24 +125,28 @@ class Uplink:
 
     def _serve(self, index: int, connection: Connection) -> int | None:
         """Until the link is lost, or a broker that is preferred answers again: then, that one."""
-        delivery = Delivery(connection, self._prefix, max(self._mqtt.keepalive, 2))
-        scout = _Scout(self._brokers[:index], self._greeting, self._mqtt.return_after)
+        filters = [f"{self._prefix}command/+"] * bool(self._mqtt.commands.allow)
+        filters += filter(None, [self.price_topic])
+        hang_ups = self._hang_ups[index]
+        delivery = Delivery(connection, self._prefix, max(self._mqtt.keepalive, 2), filters, hang_ups)
+        scout = _Scout(self._brokers[:index], self._greetings, self._mqtt.return_after)
         try:
-            if self._mqtt.commands.allow:
-                connection.subscribe(f"{self._prefix}command/+", qos=1)
-            if self.price_topic:
-                connection.subscribe(self.price_topic, qos=1)
             for outbox in self._outboxes():
                 outbox.keep_newest_live()
             delivery.announce(status_payload(self._station, online=True))
             while not self._stop.is_set() and scout.found is None:
-                if delivery.due_again("status"):
-                    delivery.announce(status_payload(self._station, online=True))
                 delivery.fill(self._outboxes())
-                self._exchange(connection, delivery, 0.25)
-                if delivery.acknowledged or delivery.refused:
+                self._exchange(connection, delivery, 0.005 if delivery.skipping else 0.25)
+                if delivery.acknowledged or delivery.refusals():
                     self._working(index, connection, delivery)
             self._sign_off(connection, delivery)
+        except HungUpError as error:
+            delivery.settle()
+            if connection.farewell == "Session taken over":
+                hang_ups.taken_over()
+            elif hang_ups.hung_up(delivery.flying, worked=delivery.acknowledged > 0):
+                error = HungUpError(f"{error}, again just after {delivery.name(delivery.flying[0].topic)}")
+            self._failed(index, error)
         except LinkError as error:
             self._failed(index, error)
         finally:
@@ -149,11 +178,11 @@ class Uplink:
                 self._on_note(f"Messages now go to {url}.{why}")
             self._in_use, self.connected = index, True
             self._failures.clear()
-        refused = [f"{self._prefix}{topic} ({why})" for topic, why in delivery.refused.items()]
-        if connection.subscribed is False:
-            topics = (self._mqtt.commands.allow and f"{self._prefix}command/+", self.price_topic)
-            refused.append(f"the subscription to {' or '.join(topic for topic in topics if topic)}")
-        self.trouble = f"{url}: refuses {', '.join(refused)}. Check its ACL and limits" if refused else None
+        refused = delivery.refusals()
+        trouble = f"{url}: refuses {', '.join(refused)}. Check its ACL and limits" if refused else None
+        if trouble and trouble != self.trouble:
+            log.warning("broker_refuses", broker=url, cause=trouble)
+        self.trouble = trouble
 
     def _sign_off(self, connection: Connection, delivery: Delivery) -> None:
         deadline = time.monotonic() + _LAST_MESSAGES
@@ -164,29 +193,34 @@ class Uplink:
             self._exchange(connection, delivery, 0.05)
         delivery.announce(status_payload(self._station, online=False))
         deadline = time.monotonic() + _GOODBYE
-        while not delivery.idle and time.monotonic() < deadline:
+        while not delivery.announced and time.monotonic() < deadline:
+            delivery.fill([], backlog=False)
             self._exchange(connection, delivery, 0.05)
-        if delivery.idle:  # otherwise the will says it
+        if delivery.announced:  # otherwise the will says it
             connection.leave()
 
 
 class _Scout:
     """Tries the brokers that are preferred to the one in use, without disturbing that one."""
 
-    def __init__(self, brokers: Sequence[Broker], greeting: Greeting, every: float) -> None:
+    def __init__(self, brokers: Sequence[Broker], greetings: Sequence[Greeting], every: float) -> None:
         self.found: int | None = None
         self.stop = threading.Event()
-        # Two links may lead to one broker, which lets a client id in only once.
-        visitor = Greeting(f"{greeting.client_id}+probe", greeting.keepalive)
         if brokers:
             threading.Thread(
-                target=self._run, args=(brokers, visitor, every), name="scout", daemon=True
+                target=self._run, args=(brokers, greetings, every), name="scout", daemon=True
             ).start()
 
-    def _run(self, brokers: Sequence[Broker], visitor: Greeting, every: float) -> None:
+    def _run(self, brokers: Sequence[Broker], greetings: Sequence[Greeting], every: float) -> None:
         while not self.stop.wait(every):
             for index, broker in enumerate(brokers):
                 with suppress(LinkError):
-                    connect(broker, visitor, self.stop).leave()
+                    self._visit(broker, greetings[index]._replace(will=None))
                     self.found = index
                     return
+
+    def _visit(self, broker: Broker, greeting: Greeting) -> None:
+        try:  # two links may lead to one broker, which lets a client id in only once
+            connect(broker, greeting._replace(client_id=f"{greeting.client_id}+probe"), self.stop).leave()
+        except RefusedError:  # a policy may allow only the station's own id
+            connect(broker, greeting, self.stop).leave()

@@ -13,7 +13,6 @@ import time
 from contextlib import closing
 from datetime import datetime
 from itertools import pairwise
-from pathlib import Path
 
 import paho.mqtt.client as paho
 
@@ -58,10 +57,6 @@ def fill(state, count):
     return (state / FILE).stat().st_size / 1e6
 
 
-def written_bytes(pid):
-    return int(Path(f"/proc/{pid}/io").read_text().partition("\nwrite_bytes:")[2].split()[0])
-
-
 def drain(folder, count, settle=30):
     with Mosquitto(folder, ["max_inflight_messages 64"]) as broker, Tally(broker, count) as tally:
         broker.stop()
@@ -77,9 +72,6 @@ def drain(folder, count, settle=30):
             wait_for(lambda: memory.append(resident_mb(pid)) or not tally.missing, 900)
             seconds, cpu, ended = time.monotonic() - tally.first, cpu_seconds(pid) - cpu, time.time()
             time.sleep(settle)
-            before = written_bytes(pid)
-            time.sleep(4 * settle)
-            written = (written_bytes(pid) - before) / (4 * settle)
     cycles = [cycle for _, cycle in sorted(tally.cycles.items()) if began - 1 <= cycle[0] <= ended + 1]
     jitter = max(abs(later[0] - earlier[0] - 1) for earlier, later in pairwise(cycles))
     late = max(delay for moment, delay, *_ in cycles if moment >= began)
@@ -90,7 +82,6 @@ def drain(folder, count, settle=30):
         f"  {len(cycles)} cycles, {'/'.join({c[3] for c in cycles})}, at most {1000 * jitter:.0f} ms off 1 s"
     )
     print(f"  live values at most {late:.2f} s old on arrival")
-    print(f"  afterwards, at 1 Hz, {written * 86400 / 1e9:.2f} GB a day are written to disk")
     return seconds
 
 

@@ -47,7 +47,7 @@ def own(name, mode="control", **keys):
         (own("P2.command.speed"), "control needs P2.command.speed"),
         (own("permit", address="00001", device="meter"), "must come from plc"),
         (own("command.active", address="I5.0"), "cannot be written"),
-        (own("command.active", address="40001.0", device="meter"), "cannot be written"),
+        (own("command.active", address="30001.0", device="meter"), "a holding register (4xxxx) or a coil"),
         (own("command.active", address="00001", device="meter"), "device that gives the beat"),
         (own("command.active", address="DB5.DBX6.0"), "overlaps signal permit"),
         (own("command.active", address="DB6.DBX5.1"), "overlaps signal"),

@@ -121,15 +121,22 @@ def test_a_lowered_cap_gives_the_disk_back(tmp_path):
     assert cycle_times(tmp_path)[-1] == 7999
 
 
-def test_cycles_wait_for_a_batch_and_an_event_does_not(tmp_path):
+def test_cycles_wait_in_the_journal_where_a_reader_finds_them_and_an_event_does_not_wait(tmp_path):
     store = HistoryStore(tmp_path / FILE, 1e6, DiskFaults())
     store.write()
-    store.rows.append(RowBuilder(STATION).row(report_of(), NOON, 0))
+    store.add(RowBuilder(STATION).row(report_of(), NOON, 0))
     store.write()
-    assert cycle_times(tmp_path) == []
+
+    def found():
+        with open_history(tmp_path) as history, closing(sqlite3.connect(tmp_path / FILE)) as connection:
+            (minutes,) = history.periods(60)
+            committed = connection.execute("SELECT count(*) FROM cycles").fetchone()[0]
+        return cycle_times(tmp_path), list(minutes.totals["flow"]), committed
+
+    assert found() == ([0], [4], 0)
     store.entries.append(Entry(NOON, "note", "Now."))
     store.write()
-    assert cycle_times(tmp_path) == [0]
+    assert found() == ([0], [4], 1)
     store.close()
 
 
@@ -187,7 +194,7 @@ def test_whatever_the_damage_the_history_is_written_again_and_reading_fails_in_w
             with suppress(InputError), open_history(folder) as history, (folder / "csv").open("w") as file:
                 export(file, history)
         store = HistoryStore(folder / FILE, 1e6, troubles := DiskFaults())
-        store.rows.append(row)
+        store.add(row)
         store.entries.append(Entry(NOON, "note", "More."))
         store.close()
         assert_recovered(troubles, seed)

@@ -1,12 +1,15 @@
 """`pumpwright simulate` and `pumpwright run` as processes, on ports of their own."""
 
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
 
+from controller.store.outbox import Outbox
 from tests.support.files import example, written
 from tests.support.ports import free_port
 
@@ -20,6 +23,25 @@ def cpu_seconds(pid):
 
 def resident_mb(pid):
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def after_a_kill(state, query):
+    """A row of the outbox, as a daemon would find it if this one were killed now."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "outbox.sqlite")
+        with suppress(FileNotFoundError):  # first: if a commit follows, the database has all of it
+            shutil.copy(state / "outbox.journal", folder)
+        with closing(sqlite3.connect(state / copy.name)) as real, closing(sqlite3.connect(copy)) as target:
+            real.backup(target)
+        with closing(Outbox(copy, 1e10)) as outbox:
+            outbox.add([], last=True)
+        with closing(sqlite3.connect(copy)) as connection:
+            return connection.execute(query).fetchone()
+
+
+def numbered(state):
+    last = after_a_kill(state, "SELECT telemetry - skipped, events FROM counters")
+    return dict(zip(("telemetry", "events"), last, strict=True))
 
 
 class LiveStation:
@@ -50,9 +72,7 @@ class LiveStation:
 
     def numbered(self):
         """The last seq given in each stream."""
-        with closing(sqlite3.connect(self.state / "outbox.sqlite")) as connection:
-            last = connection.execute("SELECT telemetry, events FROM counters").fetchone()
-        return dict(zip(("telemetry", "events"), last, strict=True))
+        return numbered(self.state)
 
     def __enter__(self):
         self._plant = self._spawn("simulate")

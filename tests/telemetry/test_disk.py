@@ -141,7 +141,7 @@ def test_one_spoilt_message_is_counted_and_the_rest_arrive(link, centre, state):
     with Cycling(station, state) as daemon:
         daemon.cycle(times=3)
     with closing(sqlite3.connect(state / "outbox.sqlite")) as connection, connection:
-        connection.execute("UPDATE telemetry SET payload = substr(payload, 1, 99) WHERE id = 2")
+        connection.execute("UPDATE telemetry SET payload = substr(payload, 1, 9) WHERE id = 2")
     link.restore()
     with Cycling(station, state) as daemon:
         centre.wait("backlog", seq=3)

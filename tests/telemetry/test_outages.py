@@ -2,10 +2,8 @@
 
 import random
 import socket
-import sqlite3
 import threading
 import time
-from contextlib import closing
 
 import pytest
 
@@ -14,6 +12,7 @@ from controller.daemon.recording import recorder
 from controller.store import outbox
 from controller.telemetry.payloads import iso_time
 from tests.support.files import station_of
+from tests.support.live_station import after_a_kill
 from tests.support.mosquitto import Mosquitto, wait_for
 from tests.support.ports import free_port
 from tests.support.proxy import Proxy
@@ -22,8 +21,7 @@ from tests.support.reports import NOON, eight_pumps, noisy_report, report_of, st
 
 
 def on_disk(state, query):
-    with closing(sqlite3.connect(state / outbox.FILE)) as connection:
-        return connection.execute(query).fetchone()[0]
+    return after_a_kill(state, query)[0]
 
 
 def wait_until_numbered(state, last):

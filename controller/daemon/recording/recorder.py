@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import structlog
 
 from controller.control.report import Report
+from controller.daemon.recording.clock_steps import ClockSteps
 from controller.station.load import Station
 from controller.store import history_writer, orders_file, outbox
 from controller.store.database import MEGABYTE
 from controller.store.disk_faults import DiskFaults
+from controller.store.journal import SYNC_WITHIN
 from controller.store.orders_file import Answer
 from controller.store.outbox import Draft
-from controller.store.recovery import HistoryStore, OutboxStore
+from controller.store.recovery import COMMIT_EVERY, WRITE_EVERY, HistoryStore, OutboxStore
 from controller.store.rows import LAST_TIME, Entry, RowBuilder
 from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
 from controller.telemetry.connection import Incoming
@@ -55,14 +57,20 @@ class Recorder:
         self.latest: Cycle | None = None
         self.skipped = 0  # cycles for which the inbox had no room
         self.last_turn = time.monotonic()
+        record, period = station.spec.record, max(mqtt.interval if mqtt else 0.0, station.settings.cycle)
+        every = WRITE_EVERY if record.sync_every_message else COMMIT_EVERY
         self._history = HistoryStore(
-            state_dir / history_writer.FILE, station.spec.record.max_mb * MEGABYTE, self.disk_faults
+            state_dir / history_writer.FILE, record.max_mb * MEGABYTE, self.disk_faults, every
         )
+        self._clock_steps = ClockSteps()
         self._rows, self._telemetry = RowBuilder(station), TelemetryWriter(station)
         self._outbox: OutboxStore | None = None
         self.uplink: Uplink | None = None
         if mqtt:
-            self._outbox = OutboxStore(state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.disk_faults)
+            unsynced = 0 if record.sync_every_message else int(SYNC_WITHIN / period)
+            self._outbox = OutboxStore(
+                state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.disk_faults, unsynced
+            )
             self.uplink = Uplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
         self._interval = mqtt.interval if mqtt else 0.0
         self._drafts: list[Draft] = []
@@ -128,6 +136,7 @@ class Recorder:
             elif item:
                 self._event(Entry(self._time(), "note", item))
         self._end_target(self._clock())
+        self._account_for_power_cut()
         self._account_for_loss()
         self._write()
         self.remote.keep()
@@ -140,7 +149,11 @@ class Recorder:
 
     def _take_cycle(self, cycle: Cycle) -> None:
         report, moment = cycle.report, _plausible(cycle.time)
-        self._history.rows.append(self._rows.row(report, moment, cycle.now))
+        if step := self._clock_steps.note(moment, cycle.now):
+            if step.was_unset:
+                self._history.clock_set(step.seconds)
+            self._event(Entry(moment, "note", step.text, "clock"), clock_step=round(step.seconds, 3))
+        self._history.add(self._rows.row(report, moment, cycle.now))
         for event in report.events:
             self._event(Entry(moment, event.kind, event.text, event.subject, event.action))
         # Half a cycle's grace, or jitter would make every other interval a cycle too long.
@@ -169,9 +182,28 @@ class Recorder:
         if text := self.remote.lapse(now):
             self._event(Entry(self._time(), "target_lapsed", text))
 
+    def _account_for_power_cut(self) -> None:
+        numbers = self._outbox.loss.skipped if self._outbox else 0
+        if not (numbers or self._history.cut_short):
+            return
+        self._history.cut_short = False
+        text = "The computer went down without stopping the daemon, as in a power cut."
+        text += f" The last {SYNC_WITHIN:g} s of history before that may be lost"
+        text += (
+            f", and up to {numbers} telemetry messages, whose numbers are not used again." if numbers else "."
+        )
+        dropped = {
+            "telemetry": numbers,
+            "events": 0,
+            "cycles": math.ceil(SYNC_WITHIN / self._station.settings.cycle),
+        }
+        self._event(
+            Entry(self._time(), "dropped", text, "power_cut"), outbox.Loss(skipped=numbers), dropped=dropped
+        )
+
     def _account_for_loss(self) -> None:
         """One event tells the whole of an outage's loss. An event for each would itself fill the outbox."""
-        loss = self._outbox.loss if self._outbox else outbox.Loss()
+        loss = self._outbox.loss._replace(skipped=0) if self._outbox else outbox.Loss()
         skipped = self.skipped - self._skipped_told
         rested = time.monotonic() - self._loss_told > _TELL_LOSS_EVERY
         if not (any(loss) or skipped):
@@ -187,7 +219,9 @@ class Recorder:
         if rested and (self.uplink is None or self.uplink.connected):
             self._loss_told, self._skipped_told = time.monotonic(), self._skipped_told + skipped
             entry = Entry(self._time(), "dropped", f"{'; '.join(causes)}.")
-            self._event(entry, loss, dropped={**loss._asdict(), "cycles": skipped})
+            self._event(
+                entry, loss, dropped={"telemetry": loss.telemetry, "events": loss.events, "cycles": skipped}
+            )
 
     def _write(self) -> None:
         if self._outbox and self.uplink:

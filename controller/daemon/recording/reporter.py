@@ -9,6 +9,7 @@ from controller.control.report import Report
 from controller.control.snapshot import Orders
 from controller.daemon.recording.recorder import QUEUE_LIMIT, Cycle, Recorder
 from controller.station.load import Station
+from controller.store.rows import is_unset
 from controller.telemetry.logins import station_brokers
 
 _CLOSE_WITHIN = 2.0
@@ -48,6 +49,10 @@ class Reporter:
             troubles["broker_down"] = "publishing has stopped; the log says why. Restart the daemon"
         elif uplink and (cause := uplink.trouble):
             troubles["broker_down"] = cause
+        if uplink and (clash := uplink.clash):
+            troubles["client_id_clash"] = clash
+        if recorder.latest and is_unset(recorder.latest.time):
+            troubles["clock_unset"] = ""
         return recorder.remote.orders(self._clock())._replace(troubles=troubles)
 
     def orders_in_force(self, now: float) -> dict[str, Any]:

@@ -7,24 +7,28 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.station.schema.values import Duration, Positive, Section
 
+USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
 
 def broker_url(url: str) -> str:
     if "@" in url:
         raise ValueError("a login in a URL would show in logs. Give username and password_file in its place.")
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
+        sound = parts.scheme in USUAL_PORTS and parts.hostname and parts.port != 0
     except ValueError:
         sound = False
     if (
         not sound
-        or parts.path.strip("/")
+        or (parts.path.strip("/") and not parts.scheme.startswith("ws"))
         or parts.query
         or parts.fragment
         or not url.isprintable()
         or " " in url
     ):
-        raise ValueError(f"{url!r} is not a broker's URL. Write it like mqtt://127.0.0.1:1883.")
+        raise ValueError(
+            f"{url!r} is not a broker's URL. Write it like mqtt://127.0.0.1:1883 or wss://HOST/mqtt."
+        )
     return url
 
 
@@ -50,16 +54,19 @@ class LoginSpec(Section):
             raise ValueError("password_file needs a username. Add it.")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs its cert_file. Add it.")
-        if not _encrypted(url) and (stray := [key for key in _TLS_KEYS if getattr(self, key)]):
-            raise ValueError(f"{stray[0]} does nothing for {url}, which is not encrypted. Write mqtts://.")
+        if not encrypted(url) and (stray := [key for key in _TLS_KEYS if getattr(self, key)]):
+            raise ValueError(
+                f"{stray[0]} does nothing for {url}, which is not encrypted. Write mqtts:// or wss://."
+            )
 
 
-def _encrypted(url: str) -> bool:
-    return urlsplit(url).scheme == "mqtts"
+def encrypted(url: str) -> bool:
+    return urlsplit(url).scheme in ("mqtts", "wss")
 
 
 class BrokerSpec(LoginSpec):
     url: Annotated[str, AfterValidator(broker_url)]
+    client_id: Line | None = None
 
 
 BrokerEntry = Annotated[BrokerSpec, BeforeValidator(lambda v: {"url": v} if isinstance(v, str) else v)]
@@ -72,6 +79,7 @@ class RemoteSpec(Section):
 
 class MqttSpec(LoginSpec):
     brokers: Annotated[list[BrokerEntry], Field(min_length=1, max_length=8)]
+    client_id: Line | None = None
     interval: Duration = 0.0
     keepalive: Annotated[Duration, Field(ge=1, le=600)] = 15.0
     return_after: Annotated[Duration, Field(gt=0)] = 60.0
@@ -81,7 +89,7 @@ class MqttSpec(LoginSpec):
     def login(self, broker: BrokerSpec) -> LoginSpec:
         """The broker's own keys, and the section's where it has none."""
         shared = {key: getattr(self, key) for key in LoginSpec.model_fields}
-        if not _encrypted(broker.url) and any(_encrypted(other.url) for other in self.brokers):
+        if not encrypted(broker.url) and any(encrypted(other.url) for other in self.brokers):
             # A password meant for TLS must not go out in the clear when the backup takes over.
             shared = {}
         return LoginSpec(**{key: getattr(broker, key) or shared.get(key) for key in LoginSpec.model_fields})
@@ -95,3 +103,4 @@ class MqttSpec(LoginSpec):
 
 class RecordSpec(Section):
     max_mb: Annotated[Positive, Field(ge=1)] = 2000.0
+    sync_every_message: bool = False
