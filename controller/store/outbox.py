@@ -14,39 +14,16 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.store.database import MEGABYTE, DamageError, Database, Format, StoreError
+from controller.store.database import MEGABYTE, DamageError, Database, StoreError
 from controller.store.journal import Journal, read_journal
+from controller.store.outbox_format import FORMAT, Samples, counters_of, inflated
 
 FILE = "outbox.sqlite"
 LIVE_FOR = 5.0  # real seconds; telemetry that has waited longer is backlog
 _COMMIT_EVERY = 600.0  # real seconds
 _SYNCS_IN_A_COMMIT = 24
-_HAS_DICTIONARY = 0x20  # in the second byte of a zlib stream
-_SAMPLE_EVERY = 200  # messages
 _QUEUES = ("telemetry", "result", "events")  # in the order in which they give way at the cap
 _CHECKED_UP_TO = 20 * MEGABYTE
-_FORMAT = Format(
-    0x50574F42,
-    (
-        (
-            """CREATE TABLE counters (epoch TEXT NOT NULL, last_id INTEGER NOT NULL,
-                telemetry INTEGER NOT NULL, events INTEGER NOT NULL,
-                lost_telemetry INTEGER NOT NULL, lost_events INTEGER NOT NULL)""",
-            "INSERT INTO counters VALUES (lower(hex(randomblob(8))), 0, 0, 0, 0, 0)",
-            "CREATE TABLE telemetry (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",  # deflated
-            "CREATE TABLE result (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
-            "CREATE TABLE events (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
-        ),
-        (
-            "ALTER TABLE counters ADD COLUMN skipped INTEGER NOT NULL DEFAULT 0",
-            "ALTER TABLE counters ADD COLUMN commits INTEGER NOT NULL DEFAULT 0",
-            # The most messages that may be sent before they are synced; 0 after an orderly stop.
-            "ALTER TABLE counters ADD COLUMN unsynced INTEGER NOT NULL DEFAULT 0",
-            # A message against which later ones, up to the next sample, are deflated.
-            "CREATE TABLE samples (id INTEGER PRIMARY KEY, payload BLOB NOT NULL)",
-        ),
-    ),
-)
 
 
 class Loss(NamedTuple):
@@ -70,33 +47,17 @@ class Message(NamedTuple):
     payload: bytes
 
 
-class _Counters(NamedTuple):
-    epoch: str
-    last_id: int
-    telemetry: int
-    events: int
-    lost_telemetry: int
-    lost_events: int
-    skipped: int
-    commits: int
-    unsynced: int
-
-
-def _name_of_commit(counters: _Counters) -> bytes:
-    return f"{counters.epoch} {counters.commits}".encode()
-
-
 class Outbox:
     """One thread adds; another takes, and says what was delivered."""
 
     def __init__(self, path: Path | None, cap: float, unsynced: int = 0) -> None:
         """Up to `unsynced` telemetry messages are sent before they are safe from a power cut."""
-        self.database = Database(path, _FORMAT, cap, log_ahead=not unsynced)
+        self.database = Database(path, FORMAT, cap, log_ahead=not unsynced)
         self._journal = Journal(path.with_suffix(".journal")) if path else None
         self._most_unsynced = unsynced
         self._since_sync = self._since_commit = 0  # messages
         self._committed = 0.0
-        self._sample: tuple[int, bytes] | None = None
+        self._samples = Samples()
         self.loss = Loss()  # not yet reported
         self.damage: DamageError | None = None  # found while taking
         self._lock = threading.Lock()
@@ -158,11 +119,10 @@ class Outbox:
         return True
 
     def _commit(self, connection: sqlite3.Connection, last: bool = False) -> None:
-        needed = "SELECT max(id) FROM samples WHERE id <= coalesce((SELECT min(id) FROM telemetry), 1e18)"
-        connection.execute(f"DELETE FROM samples WHERE id < ({needed})")
+        Samples.prune(connection)
         unsynced = 0 if last else self._most_unsynced
         connection.execute("UPDATE counters SET commits = commits + 1, unsynced = ?", (unsynced,))
-        commit = _name_of_commit(self._counters(connection))
+        commit = counters_of(connection, self.database.path).commit
         if self._journal and unsynced:
             self._journal.create()
         connection.commit()
@@ -173,12 +133,12 @@ class Outbox:
     def _recover(self) -> None:
         """Does again what the journal holds, and passes over the numbers that it may have lost."""
         self.database.close()
-        self._sample = None
+        self._samples = Samples()
         with self.database.drafting() as connection:
             self._check(connection)
-            counters = self._counters(connection)
+            counters = counters_of(connection, self.database.path)
             if self._journal and counters.unsynced:
-                found = read_journal(self._journal.path, _name_of_commit(counters))
+                found = read_journal(self._journal.path, counters.commit)
                 for record in found.records if found else ():
                     delivered, *bodies = record.split(b"\n")
                     drafts = [Draft("telemetry", body) for body in bodies]
@@ -190,7 +150,9 @@ class Outbox:
                 connection.execute(
                     "UPDATE counters SET telemetry = telemetry + ?1, skipped = skipped + ?1", (skipped,)
                 )
-            if self._counters(connection).last_id < max(self._cursors.values()):  # the file was replaced
+            if counters_of(connection, self.database.path).last_id < max(
+                self._cursors.values()
+            ):  # the file was replaced
                 self._cursors = dict.fromkeys(_QUEUES, 0)
             self._commit(connection)
         self._open, self._undone = True, False
@@ -201,16 +163,10 @@ class Outbox:
             if connection.execute(f"PRAGMA quick_check({queue})").fetchone() != ("ok",):
                 raise DamageError(f"{self.database.path} is damaged (its table of {queue} is unsound)")
 
-    def _counters(self, connection: sqlite3.Connection) -> _Counters:
-        row = connection.execute("SELECT * FROM counters").fetchone()
-        if not row or [type(value) for value in row] != [str, *[int] * 8] or not row[0].isalnum():
-            raise DamageError(f"{self.database.path} is damaged (its counters are gone)")
-        return _Counters(*row)
-
     def _write(
         self, connection: sqlite3.Connection, drafts: Sequence[Draft], delivered: dict[int, str], more: Loss
     ) -> tuple[list[tuple[float, Message]], Loss]:
-        counters = self._counters(connection)
+        counters = counters_of(connection, self.database.path)
         epoch, last_id = counters.epoch.encode(), counters.last_id
         seq = {"telemetry": counters.telemetry, "events": counters.events}
         lost = Counter(
@@ -229,7 +185,7 @@ class Outbox:
             if draft.queue == "telemetry":
                 live.append((draft.made, Message(self, draft.queue, last_id, payload)))
             packed = (
-                self._like_sample(connection, last_id, payload)
+                self._samples.deflated(connection, last_id, payload)
                 if draft.queue == "telemetry"
                 else zlib.compress(payload)
             )
@@ -244,28 +200,6 @@ class Outbox:
             (last_id, seq["telemetry"], seq["events"], *loss),
         )
         return live, loss
-
-    def _like_sample(self, connection: sqlite3.Connection, number: int, payload: bytes) -> bytes:
-        if self._sample is None or number - self._sample[0] >= _SAMPLE_EVERY:
-            self._sample = number, payload
-            connection.execute(
-                "INSERT OR REPLACE INTO samples VALUES (?, ?)", (number, zlib.compress(payload))
-            )
-        stream = zlib.compressobj(zdict=self._sample[1])
-        return stream.compress(payload) + stream.flush()
-
-    def _inflated(self, number: int, packed: bytes) -> bytes:
-        if not packed[1] & _HAS_DICTIONARY:
-            return zlib.decompress(packed)
-        with self.database.reading() as connection:
-            query = "SELECT payload FROM samples WHERE id <= ? ORDER BY id DESC LIMIT 1"
-            stream = zlib.decompressobj(
-                zdict=zlib.decompress(connection.execute(query, (number,)).fetchone()[0])
-            )
-        payload = stream.decompress(packed)
-        if not stream.eof:
-            raise zlib.error
-        return payload
 
     def _trim(self, connection: sqlite3.Connection) -> Counter[str]:
         room = self.database.room()
@@ -322,7 +256,9 @@ class Outbox:
         for number, packed in rows:
             if number not in self._sent and number not in self._delivered:
                 try:
-                    yield Message(self, queue, number, self._inflated(number, packed))
+                    with self.database.reading() as connection:
+                        payload = inflated(connection, number, packed)
+                    yield Message(self, queue, number, payload)
                 except (zlib.error, TypeError, IndexError, StoreError):  # one message is lost, not the file
                     self._delivered[number] = queue
                     self._unreadable[queue] += 1

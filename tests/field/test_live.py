@@ -1,10 +1,8 @@
 """`pumpwright check --live`."""
 
-import itertools
 import json
 import struct
 import subprocess
-from contextlib import contextmanager
 
 import pytest
 
@@ -15,28 +13,8 @@ from controller.station.addresses import parse_s7
 from tests.support.c_snap7 import CServer
 from tests.support.dissector import functions
 from tests.support.files import station_of, written
-from tests.support.wired import block_station, own_station, pumpwright, put_get_off, status_of, wired
-
-
-@contextmanager
-def running(data, served_as=None, **status):
-    """A PLC in RUN: its beat advances between any two requests."""
-    with wired(data, served_as) as rig:
-        beats = itertools.count(8)
-
-        def refresh(request):
-            rig.served.publish(status_of(rig.true, beat=next(beats), **status))
-            return request
-
-        rig.proxy.on_request = refresh
-        yield rig
-
-
-def told(station, capsys):
-    sound = check_live(station, as_json=False)
-    problems = [line for line in capsys.readouterr().out.splitlines() if line.startswith("problem: ")]
-    assert sound == (not problems)
-    return problems
+from tests.support.surveyed import running, told
+from tests.support.wired import block_station, own_station, pumpwright, put_get_off, wired
 
 
 def test_each_signal_is_shown_raw_and_scaled_and_nothing_is_written_even_in_control_mode(tmp_path):

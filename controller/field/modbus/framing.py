@@ -51,9 +51,13 @@ class Framing(Protocol):
     def spoilt(self) -> bool:
         """About as much as an answer has come, and it is none."""
 
+    @property
+    def short(self) -> bool:
+        """A byte or two may be lost, or may be still to come."""
+
 
 class MbapFraming:
-    names_the_unit = spoilt = False
+    names_the_unit = spoilt = short = False
 
     def __init__(self, place: str) -> None:
         self._place, self._encoder = place, FramerSocket(DecodePDU(is_server=False))
@@ -139,6 +143,10 @@ class RtuFraming:
         return len(self._buffer) > max(self._request.reply_size, 3) or (
             len(self._buffer) == 5 and self._buffer[1] == self._request.function | EXCEPTION
         )
+
+    @property
+    def short(self) -> bool:
+        return len(self._buffer) < 1 + self._request.reply_size + 2
 
     def replies(self, data: bytes) -> list[bytes]:
         self._buffer = (self._buffer + data)[-4 * _LONGEST_FRAME :]

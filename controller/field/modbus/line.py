@@ -14,7 +14,7 @@ from controller.field.ports import Port, SerialPort, TcpPort
 from controller.station.schema.links import DeviceSpec
 
 _LOOK = 0.02
-_END_OF_FRAME = 0.04  # of quiet: longer than a USB adapter holds bytes back
+_END_OF_FRAME, _END_OF_SHORT_FRAME = 0.04, 0.12  # of quiet: longer than a USB adapter holds bytes back
 # Some devices ignore a new connection at first, and others hang up on a request that comes too soon.
 _WAKING = 5.0
 _PAUSES_AFTER_CONNECTING = (0.0, 0.0, 0.0, 0.3, 1.0, 2.0)
@@ -145,11 +145,16 @@ class Line:
                     framing.oddity = (
                         "It answered an earlier request instead. Check any gateway's own timeout."
                     )
-            elif (
-                framing.spoilt and not patient and time.monotonic() - self._heard > _END_OF_FRAME + self._gap
-            ) or (yields and self._lead_waits and not framing.names_the_unit):
+            elif (framing.spoilt and not patient and self._frame_has_ended()) or (
+                yields and self._lead_waits and not framing.names_the_unit
+            ):
                 break
         return None
+
+    def _frame_has_ended(self) -> bool:
+        return time.monotonic() - self._heard > self._gap + (
+            _END_OF_SHORT_FRAME if self._framing.short else _END_OF_FRAME
+        )
 
     def _unanswered(self, device: DeviceSpec, timeout: float) -> LinkError:
         if oddity := self._framing.oddity:

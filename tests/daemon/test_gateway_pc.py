@@ -1,0 +1,67 @@
+"""A computer whose clock is unset, or whose disk is read-only."""
+
+import errno
+import os
+
+import pytest
+
+from controller.control.report import Event
+from controller.daemon.process import sole_use
+from controller.errors import PumpwrightError
+from controller.store.history_reader import open_history
+from tests.support.mosquitto import Mosquitto, wait_for
+from tests.support.reporting import Centre, Cycling, stored_events
+from tests.support.reports import NOON, report_of, station_with
+
+
+def test_what_was_recorded_in_1970_is_marked_and_then_moved(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.store.history_writer._REDATED_AT_ONCE", 7)
+    with (
+        Mosquitto(tmp_path) as broker,
+        Centre(broker) as centre,
+        Cycling(station_with(broker.url, control__cycle=1), state := tmp_path / "state") as daemon,
+    ):
+        for second in range(1, 21):
+            daemon.clock.now = second
+            daemon.reporter.record(report_of(events=(Event("note", "Early."),) * (second == 15)), second)
+        centre.wait_for_all(20)
+        assert "clock_unset" in daemon.orders().troubles
+        daemon.cycle(times=10)
+        assert centre.wait("events", subject="clock")["clock_step"] == NOON
+        centre.wait_for_all(30)
+        assert "clock_unset" not in daemon.orders().troubles
+
+        def moved():
+            with open_history(state) as history:
+                return not list(history.cycles(end=NOON))
+
+        wait_for(moved)
+    assert {m["seq"] for m in centre.messages("telemetry", "backlog") if m.get("clock")} == set(range(1, 21))
+    with open_history(state) as history:
+        assert [time - NOON for piece in history.cycles() for time in piece.times] == list(range(1, 31))
+        ((times, seconds, totals, _),) = history.periods(3600)
+    assert (list(times), list(seconds), list(totals["flow"])) == ([NOON], [30], [4 * 30])
+    assert [entry.time - NOON for entry in stored_events(state)] == [15, 21]
+
+
+def test_any_other_step_of_the_clock_is_an_event(tmp_path):
+    with Cycling(station_with(), tmp_path) as daemon:
+        daemon.cycle()
+        daemon.reporter.record(report_of(), NOON + 1 - 600)
+    assert "stepped by -600.000 s" in stored_events(tmp_path)[0].text
+
+
+@pytest.mark.parametrize("used_before", [True, False])
+def test_a_read_only_disk_does_not_keep_the_daemon_from_starting(tmp_path, monkeypatch, used_before):
+    def read_only(path, flags, *mode, opening=os.open):
+        if flags & os.O_RDWR:
+            raise OSError(errno.EROFS, "Read-only file system")
+        return opening(path, flags, *mode)
+
+    if used_before:
+        (tmp_path / "lock").touch()
+    monkeypatch.setattr(os, "open", read_only)
+    with sole_use(tmp_path):
+        if used_before:
+            with pytest.raises(PumpwrightError, match="another daemon"), sole_use(tmp_path):
+                pass
