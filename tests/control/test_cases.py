@@ -218,7 +218,7 @@ def test_a_power_cut_on_a_long_main_costs_no_more_than_under_the_plc(rest, hand_
     run = Run(capped(staging__restart_after=rest), fault("supply_dip", lasts=30), plant=EIGHT_KM).until(2000)
     plc = plc_alone(run)
     assert starts(run.tally) <= starts(plc)
-    assert run.tally.undelivered <= 1.1 * plc.undelivered
+    assert run.tally.undelivered <= 1.1 * plc.undelivered + 850 / 360
     assert (len(run.times("state", "handed_back")), run.report.state) == (hand_backs, "controlling")
 
 

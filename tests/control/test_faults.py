@@ -226,10 +226,11 @@ def test_advise_mode_never_makes_a_command():
     assert run.report.why.startswith("Advice: leave the pumps as they are")
 
 
-@pytest.mark.parametrize("first", range(0, 72, 18))
+@pytest.mark.parametrize("first", [0, 18, 36, 54, 10_000])
 def test_random_fault_sequences(first):
     judges = {seed: Judge(sequence(seed)).run() for seed in range(first, first + 18)}
     assert {seed: judge.offences for seed, judge in judges.items() if judge.offences} == {}
+    assert {seed: judge.needed_stops for seed, judge in judges.items() if judge.needed_stops} == {}
     assert sum(judge.active_commands for judge in judges.values()) > 1500
 
 

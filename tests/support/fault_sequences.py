@@ -1,5 +1,6 @@
 """Random faults against the closed loop, and a judge that knows the truth and the limits."""
 
+import copy
 import random
 from itertools import pairwise
 from typing import get_args
@@ -10,9 +11,11 @@ from simulator.tally import breaches
 from simulator.trial import Trial
 from tests.support.files import changed, example
 from tests.support.loop_stations import axial_pair, lift_station, m_station, tank_station, with_scenario
+from tests.support.needed_pumps import leaves_duty_unmet
 from tests.support.trials import scenario_of
 
 CYCLE, CYCLES = 5.0, 200
+WITH_SUPPLY_FAULTS = 10_000  # from this seed on, caps, bypasses, blockages and dips are added
 _OUT_OF_SIGHT = ("link_down", "daemon_down", "wrong_signature", "frozen_beat")
 _GARBAGE = ("nan", "bad", "out_of_range")
 # Short timers, so that a sequence has room for several switches.
@@ -66,18 +69,41 @@ def _fault(luck, station):
     return fault
 
 
+def _supply_fault(luck, station):
+    pump = luck.choice(list(station["pumps"]))
+    fault = {"at": round(luck.uniform(0, 800)), "lasts": luck.choice([30, 100, 300, 900])}
+    options = [
+        {"kind": "inhibit", "pump": pump},
+        {"kind": "air_lock", "pump": pump},
+        {"kind": "blockage", "pump": pump, "value": luck.choice([0, 30, 60])},
+        {"kind": "supply_dip", "lasts": luck.choice([5, 10, 30])},
+    ]
+    if "drive" in station["pumps"][pump]:
+        options += [{"kind": "bypass", "pump": pump}, {"kind": "speed_cap", "value": luck.choice([0.8, 0.9])}]
+    return fault | luck.choice(options)
+
+
 def sequence(seed):
     luck = random.Random(seed)
     station = _STATIONS[seed % len(_STATIONS)]
     plant = {"noise": luck.choice([0.1, 0.5, 1]), "wear": {"head": luck.choice([0, 0, -5, -10])}}
     faults = [_fault(luck, station) for _ in range(luck.randint(2, 8))]
+    if seed >= WITH_SUPPLY_FAULTS:
+        faults = faults[:3] + [_supply_fault(luck, station) for _ in range(luck.randint(1, 3))]
     return scenario_of(station, seed=seed, duration=CYCLE * CYCLES, plant=plant, faults=faults)
+
+
+def _snapshot(water):
+    then = copy.copy(water)
+    then.source, then.outlet = copy.copy(water.source), copy.copy(water.outlet)
+    return then
 
 
 class Judge:
     def __init__(self, scenario):
         self.trial, self.spec = Trial(scenario), scenario.station.spec
-        self.offences, self.active_commands = [], 0
+        self.offences, self.active_commands, self.stops = [], 0, 0
+        self.needed_stops = []  # that left the duty unmet
         self._before, self._obeyed, self._blind_for = None, {}, 0
         self.unknowable = []  # breaches that come only of runs out of the daemon's sight
         self._followed, self._looks = False, []
@@ -92,6 +118,8 @@ class Judge:
             up_to_speed = {m.name for m in site.plant.machines if m.running and not m.changing}
             stuck_on = {m.name for m in site.plant.machines if m.name in up_to_speed and not m.called}
             up_to_speed -= {signal.removesuffix(".speed") for signal in site.sensors.faults}
+            plant = copy.copy(site.plant)
+            plant.waterway, plant.machines = _snapshot(plant.waterway), [copy.copy(m) for m in plant.machines]
             logged, report = len(site.plc.starters.log), self.trial.cycle()
             command = report.command if report else None
             self._looks += [now] * in_sight
@@ -104,6 +132,8 @@ class Judge:
                     news = [each for each in site.plc.starters.log[logged:] if not each.forced]
                     # Giving up a start that has not come about is no stop, and a level outranks minimum run.
                     self._ordered |= {s for s in news if s.on or (s.pump in up_to_speed and not near_limit)}
+                if self._before and not near_limit:
+                    self._judge_stops(plant, command.pumps, up_to_speed, truth["obeys"])
                 self._before = now, command.pumps
             elif command or not report:
                 self._before = None
@@ -111,6 +141,18 @@ class Judge:
             self._discount(site.plc.starters.log, logged, stuck_on)
         self._judge_staging(site.plc.starters.log)
         return self
+
+    def _judge_stops(self, plant, commands, up_to_speed, obeys):
+        """Near a level's limit, a stop is a protection's."""
+        told = dict(zip(self.spec.pumps, zip(self._before[1], commands, strict=True), strict=True))
+        remaining = {
+            m.name for m in plant.machines if told[m.name][1].run or (m.running and not obeys[m.name])
+        }
+        for name, (was, command) in told.items():
+            if was.run and not command.run and name in up_to_speed and obeys[name]:
+                self.stops += 1
+                if leaves_duty_unmet(plant, name, remaining):
+                    self.needed_stops.append(f"{plant.time}: stopping {name} leaves the duty unmet")
 
     def _judge_staging(self, switchings):
         real = [each for each in switchings if each not in self._in_vain]

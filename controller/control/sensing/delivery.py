@@ -162,7 +162,7 @@ class Delivery:
         self._conclude()
 
     def suspects(self) -> dict[int, Setting]:
-        """Weak and not yet named. A meter goes on bearing witness after they stop, by what the others give."""
+        """Weak and not yet named. After they stop, a meter still bears witness by what the others give."""
         units = {pump: self._works.pumps[pump].unit for pump in self._weak - self._named}
         return {pump: Setting(unit, 1.0, unit.usual_blade) for pump, unit in units.items()}
 
