@@ -85,6 +85,10 @@ class Lineup:
         late = call.phase == "starting" and not seen.running and now - call.since > patience
         return late and not self._supply_suspect(now)
 
+    def awaiting_power(self, pumps: Sequence[PumpState], now: float) -> bool:
+        """If a second pump were called meanwhile, both would start together when the power came back."""
+        return self._supply_suspect(now) and any(not pumps[p].running for p in self.in_phase("starting"))
+
     def _supply_suspect(self, now: float) -> bool:
         return now - self.power_lost_at < _SUPPLY_SUSPECT_FOR
 

@@ -9,6 +9,7 @@ from tests.support.fault_sequences import CYCLES, Judge, sequence
 FINDINGS = {
     "offences": "with an unsafe command",
     "needed_stops": "with a stop that left the duty unmet",
+    "excused_stops": "with one behind a throttled valve or before the readings showed a fault",
     "unknowable": "with a breach after a run that the daemon could not see",
 }
 

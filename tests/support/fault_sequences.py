@@ -11,7 +11,7 @@ from simulator.tally import breaches
 from simulator.trial import Trial
 from tests.support.files import changed, example
 from tests.support.loop_stations import axial_pair, lift_station, m_station, tank_station, with_scenario
-from tests.support.needed_pumps import leaves_duty_unmet
+from tests.support.needed_pumps import consumers_short, leaves_duty_unmet
 from tests.support.trials import scenario_of
 
 CYCLE, CYCLES = 5.0, 200
@@ -104,6 +104,9 @@ class Judge:
         self.trial, self.spec = Trial(scenario), scenario.station.spec
         self.offences, self.active_commands, self.stops = [], 0, 0
         self.needed_stops = []  # that left the duty unmet
+        # Behind a throttled valve with the target held, or as a fault begins that no reading shows yet.
+        self.excused_stops = []
+        self._shown = self._begun = None
         self._before, self._obeyed, self._blind_for = None, {}, 0
         self.unknowable = []  # breaches that come only of runs out of the daemon's sight
         self._followed, self._looks = False, []
@@ -118,6 +121,7 @@ class Judge:
             up_to_speed = {m.name for m in site.plant.machines if m.running and not m.changing}
             stuck_on = {m.name for m in site.plant.machines if m.name in up_to_speed and not m.called}
             up_to_speed -= {signal.removesuffix(".speed") for signal in site.sensors.faults}
+            self._shown, self._begun = self._begun, list(site.faults)
             plant = copy.copy(site.plant)
             plant.waterway, plant.machines = _snapshot(plant.waterway), [copy.copy(m) for m in plant.machines]
             logged, report = len(site.plc.starters.log), self.trial.cycle()
@@ -151,8 +155,10 @@ class Judge:
         for name, (was, command) in told.items():
             if was.run and not command.run and name in up_to_speed and obeys[name]:
                 self.stops += 1
-                if leaves_duty_unmet(plant, name, remaining):
-                    self.needed_stops.append(f"{plant.time}: stopping {name} leaves the duty unmet")
+                unmet = leaves_duty_unmet(plant, name, remaining)
+                if unmet or consumers_short(plant, name, remaining):
+                    found = self.needed_stops if unmet and self._shown == self._begun else self.excused_stops
+                    found.append(f"{plant.time}: stopping {name}")
 
     def _judge_staging(self, switchings):
         real = [each for each in switchings if each not in self._in_vain]

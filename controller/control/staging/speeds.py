@@ -91,14 +91,13 @@ class SpeedControl:
 
     def _unload(self, sharing: Sharing, pump: int, step: float, elapsed: float) -> bool:
         call, seen, duty = self._lineup.calls[pump], sharing.seen, sharing.duty
-        if not call.unit.speeds.on_drive:
-            return not duty.consumers or self._ready_to_take_over(sharing)
         # A weak pump goes by the file's curve, in case it was wrongly blamed.
         curves = TrackedPumps.as_filed(sharing.capacity.works) if pump in seen.weak else seen.pumps
         shut = curves.shut_speed(pump, call.blade, seen.head) * (0.99 if duty.consumers else 1.03)
         floor = max(shut, sharing.capacity.slowest(pump)) / seen.drives[pump].slip
         if call.speed <= floor + _ARRIVED:
-            return True
+            delivering = duty.consumers and shut < floor * seen.drives[pump].slip - _ARRIVED
+            return not delivering or self._ready_to_take_over(sharing)
         if not duty.stored:  # gently, and only while the others keep up
             given = seen.head_soon / duty.head if duty.consumers else 1 + seen.miss / max(duty.flow, 1e-9)
             gentle = max((call.speed - floor) / _UNLOADING_TIME, _SLOWEST_UNLOADING) * elapsed
@@ -107,7 +106,7 @@ class SpeedControl:
         return False
 
     def _ready_to_take_over(self, sharing: Sharing) -> bool:
-        """A fixed pump stops all at once, so the drives speed up first, as far as the pressure allows."""
+        """A pump that cannot be slowed stops all at once, so the drives speed up first."""
         seen = sharing.seen
         if self._taking_over is None:
             self._taking_over = seen.pumps.total(seen.settings, seen.head), max(seen.head, sharing.duty.head)

@@ -113,7 +113,9 @@ class Steering:
         verdict = self._guard.review(sharing.capacity, pumps, ordered_out, now, elapsed)
         stuck = verdict.shortfall is not None and not verdict.starters
         scene = Scene(sharing, pumps, ordered_out, stuck, self._upset, now)
-        guarded = self._obey_guard(verdict, scene, permits.start)
+        guarded = self._obey_guard(
+            verdict, scene, permits.start and not self._lineup.awaiting_power(pumps, now)
+        )
         if not guarded:
             self._review(scene)
         switched = [] if guarded else self._change_over(scene, permits.start)
