@@ -224,7 +224,8 @@ class SupplyGuard:
             return not near and seen.stored.room > 0 and self._level_running_away(capacity, rest) is None
         if duty.objective == "flow":
             return True  # which pumps give the most is the planner's whole task
-        return capacity.most(rest) >= duty.least * 0.995 and seen.flow_now >= _FAR_SHORT * duty.least
+        most = capacity.most(rest) - max(seen.bias, 0.0) * (pump in seen.weak)  # that may be its own flow
+        return most >= duty.least * 0.995 and seen.flow_now >= _FAR_SHORT * duty.least
 
 
 def _lacking_head(capacity: Capacity) -> float:

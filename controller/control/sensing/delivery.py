@@ -21,10 +21,11 @@ HEAD_FACTORS, _SHARES = (0.7, 1.3), (0.0, 1.3)
 _FIRST_COMMON, _FIRST_HEAD, _FIRST_SHARE = 0.06, 0.03, 0.005
 _HOURLY_COMMON, _HOURLY_HEAD, _HOURLY_SHARE = 0.05, 0.02, 0.3
 _GAUGE_ERROR = 0.003
-_CLEAR = 0.85
+_CLEAR, _BADLY_WORN = 0.85, 0.88
 _SURPRISE = 3.5  # standard deviations
 _WEAK = 0.55  # of the flow that its curve gives at full speed
 _KNOWN_WITHIN = 0.17
+_UNLEARNED = 90.0  # at least
 _WITNESSES = 2  # so that a storm which comes just as a pump starts is not taken for a blockage
 _TRIED_AGAIN_AFTER = 6 * 3600.0  # rags often fall out at rest
 
@@ -51,6 +52,7 @@ class Delivery:
         self._given = [1.0] * self._count  # of the flow that its curve gives at full speed
         self._judged = [-math.inf] * self._count
         self._aged = math.nan
+        self._lately: list[tuple[float, TrackedPumps]] = []
         self._surprises: dict[tuple[int, ...], float] = {}  # the last, for each set of pumps
         self.in_doubt: frozenset[int] = frozenset()
         self._weak: set[int] = set()
@@ -75,6 +77,8 @@ class Delivery:
     def learn(self, evidence: Iterable[Evidence], running: Iterable[int], now: float) -> None:
         hours = 0.0 if math.isnan(self._aged) else min((now - self._aged) / 3600, 1.0)
         self._aged = now
+        if not self._lately or now - self._lately[-1][0] > _UNLEARNED:
+            self._lately = [*self._lately[-1:], (now, self.pumps)]
         self._covariance += hours * self._spread(_HOURLY_COMMON, _HOURLY_HEAD, 0.0)
         for pump in running:
             place, share = self._count + pump, self.pumps.shares[pump]
@@ -86,6 +90,10 @@ class Delivery:
                 self._draw_to_one(pump, _FIRST_SHARE**2 / hours)
         for each in evidence:
             self._weigh(each)
+
+    def unlearn(self) -> None:
+        """An instrument has been found stuck, so what it lately taught was false."""
+        self.reset(self._lately[0][1] if self._lately else self.pumps)
 
     def _draw_to_one(self, place: int, variance: float) -> None:
         pull = self._covariance[place] / (self._covariance[place, place] + variance)
@@ -125,15 +133,14 @@ class Delivery:
         if abs(surprise) > _SURPRISE and not believed:
             return
         # A surprise is first put down to a weak pump having cleared, and only then to a new blockage.
-        cleared = [
-            p for p in evidence.pumps if self.pumps.shares[p] < 0.8 and slopes[self._count + p] * miss > 0
-        ]
-        blocked = [p for p in evidence.pumps if slopes[self._count + p] * miss < 0]
-        blocked = [pump for pump in blocked if pump in evidence.likely] or blocked
-        for suspects in (cleared, blocked):
+        shares = {pump: self._count + pump for pump in evidence.pumps}  # their places in the state
+        cleared = [at for p, at in shares.items() if self.pumps.shares[p] < 0.8 and slopes[at] * miss > 0]
+        blocked = [at for at in shares.values() if slopes[at] * miss < 0]
+        blocked = [at for at in blocked if at - self._count in evidence.likely] or blocked
+        less_worn = [p for p in evidence.pumps if self.pumps.heads[p] < _BADLY_WORN and slopes[p] * miss > 0]
+        for places, doubt in ((cleared, 0.5), (less_worn, 0.1), (blocked, 0.5)):
             if miss**2 > _SURPRISE**2 * (slopes @ covariance @ slopes + variance):
-                places = [self._count + pump for pump in suspects]
-                covariance[places, places] += 0.5**2
+                covariance[places, places] += doubt**2
         direction = covariance @ slopes
         variance = max(variance, (miss / _SURPRISE) ** 2 - float(slopes @ direction))  # or else to chance
         spread = float(slopes @ direction) + variance

@@ -47,6 +47,7 @@ class Senses:
         self._last: Measured | None = None
         self._last_at = -math.inf
         self._has_controlled = False
+        self._stuck: set[str] = set()
         self.relearn()
 
     def relearn(self) -> None:
@@ -77,6 +78,10 @@ class Senses:
         last_flow = self._last.flow if self._last else 0.0
         raw, lost = self._instruments.read(snapshot, commanded, orders.target is None, last_flow, now)
         supply, signals = self._supply.read(snapshot.signals)
+        stuck = {name for name, reading in self.readings.items() if reading.quality == "stuck"}
+        if stuck - self._stuck:
+            self._delivery.unlearn()
+        self._stuck = stuck
         self._delivery.pardon(self._attended(snapshot.pumps, orders), now)
         if raw is None:
             return None, Findings(following | lost | signals | self._delivery.conditions)
