@@ -16,7 +16,7 @@ Phase = Literal["off", "starting", "joining", "steady", "leaving", "stopping", "
 
 _RETRY_AFTER = 3600.0
 _SPEED_ERROR = 0.05
-_SUPPLY_SUSPECT_FOR = 600.0  # after a loss of power, a start that fails is no fault of the pump's
+_SUPPLY_SUSPECT_FOR = 300.0  # after a loss of power, a start that fails is no fault of the pump's
 _FIRST_START_TIME = 8.0
 _FIRST_PATIENCE = (12.0, 30.0)  # before any start has been timed: for a small pump, and a large one
 _LARGE_PUMP = 0.3  # m³/s
@@ -62,7 +62,7 @@ class Lineup:
     def __init__(self, works: Waterworks, settings: Settings, run_log: RunLog) -> None:
         self.calls = [Call(name, unit, blade=unit.usual_blade) for name, unit in works.pumps]
         self._settings, self._run_log = settings, run_log
-        self.power_lost_at = -math.inf
+        self.power_lost_at = self._suspected_at = -math.inf
 
     def in_phase(self, *phases: Phase) -> list[int]:
         return [pump for pump, call in enumerate(self.calls) if call.phase in phases]
@@ -86,11 +86,12 @@ class Lineup:
         return late and not self._supply_suspect(now)
 
     def awaiting_power(self, pumps: Sequence[PumpState], now: float) -> bool:
-        """If a second pump were called meanwhile, both would start together when the power came back."""
-        return self._supply_suspect(now) and any(not pumps[p].running for p in self.in_phase("starting"))
+        """A start may be waiting for the power. With a second called, both would then start together."""
+        waiting = [pump for pump in self.in_phase("starting") if not pumps[pump].running]
+        return any(not self.overdue(pump, pumps[pump], now) for pump in waiting)
 
     def _supply_suspect(self, now: float) -> bool:
-        return now - self.power_lost_at < _SUPPLY_SUSPECT_FOR
+        return now - self._suspected_at < _SUPPLY_SUSPECT_FOR
 
     def shadow(self, pumps: Sequence[PumpState], hold: bool, now: float) -> None:
         """While the PLC is in charge: ready to take over from what runs. `hold` once it may be following."""
@@ -159,8 +160,10 @@ class Lineup:
         """Pumps that drop out together have one cause, and it is not in the pumps."""
         together = 2.0 + 2 * self._settings.cycle
         dropped = [p for p, call in enumerate(self.calls) if now - call.dropped_at <= together]
+        if any(not pumps[pump].fault for pump in dropped) and not any(seen.running for seen in pumps):
+            self._suspected_at = now  # even if it was only one
         if len(dropped) > 1 and not all(pumps[pump].inhibited for pump in dropped):
-            self.power_lost_at = max(self.calls[pump].dropped_at for pump in dropped)
+            self.power_lost_at = self._suspected_at = max(self.calls[pump].dropped_at for pump in dropped)
             for pump in dropped:
                 self.calls[pump].fault, self._run_log.logs[pump].lost_power = None, True
 
