@@ -61,8 +61,8 @@ def _build(spec: IoListSpec, station: StationSpec) -> IoList:
     for name, signal in sensors.items():
         area, bit = signal.address.area, signal.address.bit
         if area not in _WRITABLE or (area == "holding" and bit is not None):
-            mend = "cannot be written. Use a DB, M or I address, a holding register or a coil."
-            raise EntryError(("signals", name), mend)
+            fix = "cannot be written. Use a DB, M or I address, a holding register or a coil."
+            raise EntryError(("signals", name), fix)
     for one, other in combinations(signals.values(), 2):
         # Pumps may share an output, such as one speed for all.
         if (one.name in sensors or other.name in sensors) and overlap(one.address, other.address):

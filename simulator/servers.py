@@ -85,13 +85,13 @@ def _claim(name: str, listen: str, port: int) -> int:
         try:
             probe.bind((listen, port))
         except PermissionError:
-            mend = f"Give it a port above 1023, such as {port + 1000}, under devices.{name}.port."
-            raise PumpwrightError(f"device {name}: port {port} needs privileges. {mend}") from None
+            fix = f"Give it a port above 1023, such as {port + 1000}, under devices.{name}.port."
+            raise PumpwrightError(f"device {name}: port {port} needs privileges. {fix}") from None
         except (OSError, TypeError) as error:
             if getattr(error, "errno", None) != errno.EADDRINUSE:
                 raise InputError(
                     f"cannot listen on {listen!r}. Give an IPv4 address of this machine."
                 ) from None
-            mend = f"Stop what is using it, perhaps another simulator, or change devices.{name}.port."
-            raise PumpwrightError(f"device {name}: port {port} on {listen} is taken. {mend}") from None
+            fix = f"Stop what is using it, perhaps another simulator, or change devices.{name}.port."
+            raise PumpwrightError(f"device {name}: port {port} on {listen} is taken. {fix}") from None
         return int(probe.getsockname()[1])

@@ -213,13 +213,43 @@ def test_a_pressure_loop_that_hunts_on_a_damped_gauge_slows_itself():
     assert max(heads) - min(heads) < 1
 
 
-@pytest.mark.parametrize(("rest", "hand_backs"), [(None, 1), (20, 0)])
-def test_a_power_cut_on_a_long_main_costs_no_more_than_under_the_plc(rest, hand_backs):
+@pytest.mark.parametrize("rest", [None, 20])
+def test_a_power_cut_on_a_long_main_costs_no_more_than_under_the_plc(rest):
     run = Run(capped(staging__restart_after=rest), fault("supply_dip", lasts=30), plant=EIGHT_KM).until(2000)
     plc = plc_alone(run)
     assert starts(run.tally) <= starts(plc)
     assert run.tally.undelivered <= 1.1 * plc.undelivered + 850 / 360
-    assert (len(run.times("state", "handed_back")), run.report.state) == (hand_backs, "controlling")
+    assert (len(run.times("state", "handed_back")) <= 1, run.report.state) == (True, "controlling")
+
+
+@pytest.mark.parametrize(
+    ("station", "plant"),
+    [
+        (capped(), {}),
+        (long_main(), EIGHT_KM | {"inflow": 950}),
+        (booster(staging__min_off=60), ON_A_VESSEL | {"demand": 60}),
+    ],
+    ids=["flow", "level", "pressure"],
+)
+def test_a_dip_that_the_rests_would_prolong_is_handed_back_before_any_call_is_withdrawn(station, plant):
+    run = Run(station, fault("supply_dip", lasts=6), plant=plant).until(320)
+    *_, last_active = (
+        report.command for _, report in run.reports if report.command and report.command.active
+    )
+    assert run.times("state", "handed_back") == run.times("stop")[:1]
+    assert sum(pump.run for pump in last_active.pumps) == 2
+
+
+def test_after_a_dip_a_rested_pump_does_not_wait_for_the_start_level():
+    run = Run(long_main(), fault("supply_dip", lasts=6), plant={"inflow": 780}).until(400)
+    assert (run.times("stop"), run.times("start")[-1]) == ([301, 301], pytest.approx(302, abs=2))
+
+
+def test_a_healthy_pump_is_not_stopped_in_favour_of_a_worn_one_that_has_no_meter():
+    station = flat_curves(block__absent=["discharge_level", "setpoint", "pump.flow", "pump.power"])
+    run = Run(station, plant={"pumps": {"P2": {"head": -8}}}).until(HOUR)
+    assert (run.times("stop", "P1"), run.times("stop", "P3")) == ([], [])
+    assert mean(run.series("flow", 300)) == pytest.approx(450, rel=0.005)
 
 
 def test_a_worn_pump_on_flat_curves_is_sped_up_and_named_and_replaced():

@@ -124,7 +124,7 @@ def test_the_plant_stands_still_through_an_outage_and_then_goes_on(tmp_path):
         plc.run(2)
         plc.proxy.cut()
         assert f"127.0.0.1:{plc.proxy.port}" in plc.run(5)
-        plc.proxy.mend()
+        plc.proxy.restore()
         assert (plc.run(1), plc.plant.time) == (None, 3)
 
 

@@ -46,8 +46,6 @@ class Proxy:
         self.delay = 0.0
         self.on_request = self.on_reply = lambda data: data
 
-    mend = restore  # as tests/simulator calls it
-
     def cut(self):
         self._down = True
         self.hang_up()

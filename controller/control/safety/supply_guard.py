@@ -65,6 +65,11 @@ class SupplyGuard:
         shortfall = self._shortfall(capacity, coming, now)
         self._short_for = self._short_for + elapsed if shortfall else 0.0
         self._held_back &= shortfall is not None
+        if self._lineup.power_lost_at == now and (
+            cause := self._restart_too_slow(capacity, ordered_out, now)
+        ):
+            self._held_back = True
+            return Verdict(shortfall, held_back=cause)
         if shortfall is None or self._short_for < shortfall.lasts or shed is not None:
             return Verdict(shed=shed)
         idle = [
@@ -92,6 +97,24 @@ class SupplyGuard:
             return Verdict(shortfall, tuple(sound or ready))
         self._held_back = self._settings.has_local_control
         return Verdict(shortfall, held_back=self._held_back_by({soonest: waits[soonest]}))
+
+    def _restart_too_slow(self, capacity: Capacity, ordered_out: frozenset[int], now: float) -> str | None:
+        """Told before any call is withdrawn, so that a PLC which rides through a dip can still do so."""
+        duty, stored = capacity.duty, capacity.seen.stored
+        waits = {p: self._wait(p, now) for p in self._lineup.in_phase("off") if p not in ordered_out}
+        resting = {pump: wait for pump, wait in waits.items() if wait}
+        rested = [pump for pump in waits if pump not in resting]
+        if not (resting and self._settings.has_local_control):
+            return None
+        wait = min(resting.values()) - self._settings.staging.start_gap * bool(rested)
+        if stored and self._settings.kind in LEVEL_KINDS:
+            lacking = _TO_SPARE * stored.load_now - capacity.most(rested)
+            too_slow = lacking * (wait + _PATIENCE) > stored.room
+        else:
+            needed = self._served if duty.consumers else duty.least
+            lacking = _FAR_SHORT * needed - capacity.most(rested)
+            too_slow = wait > _PATIENCE if duty.consumers else lacking * wait > _PATIENCE * needed
+        return self._held_back_by(resting) if lacking > 0 and too_slow else None
 
     def _held_back_by(self, waits: Mapping[int, float]) -> str:
         pump = min(waits, key=waits.__getitem__)

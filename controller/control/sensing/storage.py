@@ -70,14 +70,14 @@ class StorageWatch:
         precise = (self._variance * cycle / (2 * _PRECISION * self._pump_flow) ** 2) ** (1 / 3)
         self._time = max(precise, 6.0, 2 * cycle)
         # An even flow loses least to friction, so the level is let wander: at the band's edge the
-        # correction is about half of a pump's flow, or in a large storage a whole one.
+        # correction is a quarter of a pump's flow, or in a large storage half.
         drained_in = self._band_volume / self._pump_flow
-        span = max(min(4 * drained_in, _LONGEST_WANDER), drained_in, 2 * lag, 20 * cycle)
+        span = max(min(4 * drained_in, _LONGEST_WANDER), 2 * drained_in, 2 * lag, 20 * cycle)
         span = self._settings.response_time or span
         waiting = 100 * cycle * (self._watched <= _FIRST_READINGS * cycle)
         # The first load is only a guess, so it is soon corrected, but not before the noise is known.
         quick.note(backlog, elapsed, max(self._time, waiting), -flow)
-        slow_time = clamped(span / 2.5, 1.5 * self._time, max(1800.0, self._time))
+        slow_time = clamped(max(span / 2.5, drained_in), 1.5 * self._time, max(_LOAD_LASTS, self._time))
         slow.note(
             backlog, elapsed, max(clamped(self._watched / 4, 1.5 * self._time, slow_time), waiting), -flow
         )

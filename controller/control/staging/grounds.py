@@ -60,7 +60,9 @@ class Comparison(NamedTuple):
 
     @property
     def worth(self) -> float:
-        return self._gain(self.present.cost, self.other.cost)
+        worth = self._gain(self.present.cost, self.other.cost)
+        # Storage can ride out a peak, so there one more pump must pay for itself in energy alone.
+        return min(worth, self.saving) if self.duty.stored and len(self.new) > len(self.gone) else worth
 
     @property
     def saving(self) -> float:
@@ -110,6 +112,8 @@ def _better(it: Comparison) -> bool:
     # A demand that goes on falling would soon leave the last drive nothing to turn down.
     if duty.consumers and duty.growth < 0 and _FIXED_SHARE * flow < it.other.fixed < 0.99 * flow:
         return False
+    if len(it.new) > len(it.gone) and duty.growth * _GROWTH_FOR < -_SURPLUS * duty.stage_flow:
+        return False  # the peak that called for one more pump is passing
     hurried = (
         duty.stored
         and (duty.drift > 0.5 or duty.flow > 2 * max(flow, it.present.flow))

@@ -150,5 +150,7 @@ class LevelControl:
                 self._pumping_down_since, self._pumped_down = None, now
         elif down and pumping and now - self._pumped_down > down.every:
             self._pumping_down_since = now  # on the back of a run, so that it costs no start
+        if self._lineup.power_lost_at > max([log.started for log in self._run_log.logs]):
+            return "the pumps that were running lost their power"
         rested = now - self._pumped > settings.longest_rest
         return "the water has stood for longest_rest" if rested else ""

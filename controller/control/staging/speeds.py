@@ -93,7 +93,7 @@ class SpeedControl:
         call, seen, duty = self._lineup.calls[pump], sharing.seen, sharing.duty
         # A weak pump goes by the file's curve, in case it was wrongly blamed.
         curves = TrackedPumps.as_filed(sharing.capacity.works) if pump in seen.weak else seen.pumps
-        shut = curves.shut_speed(pump, call.blade, seen.head) * (0.99 if duty.consumers else 1.03)
+        shut = curves.shut_speed(pump, call.blade, seen.head) * (1.03 if duty.stored else 0.99)
         floor = max(shut, sharing.capacity.slowest(pump)) / seen.drives[pump].slip
         if call.speed <= floor + _ARRIVED:
             delivering = duty.consumers and shut < floor * seen.drives[pump].slip - _ARRIVED
