@@ -158,8 +158,9 @@ class Adjustment:
 
     def _normal(self, inverse: Array, slopes: Array, misses: Array) -> tuple[Array, Array]:
         weighted = (inverse * (self._weights / self.rows_per_fact)[:, None, None]) @ slopes
-        flat = weighted.reshape(misses.size, -1)
-        return flat.T @ slopes.reshape(misses.size, -1), flat.T @ misses.ravel()
+        shape = (misses.size, slopes.shape[-1])
+        flat = weighted.reshape(shape)
+        return flat.T @ slopes.reshape(shape), flat.T @ misses.ravel()
 
     def fit(self, free: Mask) -> None:
         prior = self._prior[free]
@@ -170,13 +171,13 @@ class Adjustment:
             normal += np.diag(prior**-2)
             terms, covariance = self.terms, np.linalg.inv(normal)
             step = covariance @ (pull - terms[free] / prior**2)
-            step /= max(float(np.abs(step / prior).max()), 1.0)
+            step /= max(float(np.abs(step / prior).max(initial=0.0)), 1.0)
             terms[free] += step
             self.terms = terms
             left = inverse @ (misses - by_term @ step)[:, :, None]
             self._input_variances, limit = inputs, 3 * np.sqrt(inputs)
             self._corrections = np.clip(inputs * (by_input * left).sum(axis=1), -limit, limit)
-            if round_ and step @ normal @ step < 0.02 * len(step):
+            if round_ and step @ normal @ step <= 0.02 * len(step):
                 break
         self.covariance = np.zeros((len(free), len(free)))
         self.covariance[np.ix_(free, free)] = covariance

@@ -24,6 +24,7 @@ _HEAD_SHAPE, _POWER_SHAPE, _BY_ANGLE = slice(4, 8), slice(8, 12), 12
 _PRIOR = (0.15, 0.08, 0.15, 0.25, 0.03, 0.03, 0.015, 0.01, 0.05, 0.04, 0.02, 0.015)
 _ANGLE_PRIOR = 0.02
 _POINTS = 513
+_LEAST_FALL = 0.02  # of the best point's head, over the whole table
 WIDE = 0.25  # the share of the flow range that a record must cover for the shape to be refitted
 
 
@@ -35,13 +36,13 @@ class Table(NamedTuple):
     efficiency: Array
 
 
-def _continued(curve: RatedCurve, values: Array, flows: Array) -> Array:
+def continued(curve: RatedCurve, values: Array, flows: Array) -> Array:
     """Beyond each end along a parabola, since a worn pump works where the catalogue has no points."""
-    continued, end = np.interp(flows, curve.flow, values), len(values) // 6
+    found, end = np.interp(flows, curve.flow, values), len(values) // 6
     for beyond, part in ((flows < curve.flow[0], slice(end)), (flows > curve.flow[-1], slice(-end, None))):
         parabola, edge = Polynomial.fit(curve.flow[part], values[part], 2), -1 if part.start else 0
-        continued[beyond] = parabola(flows[beyond]) + values[edge] - parabola(curve.flow[edge])
-    return continued
+        found[beyond] = parabola(flows[beyond]) + values[edge] - parabola(curve.flow[edge])
+    return found
 
 
 class CurveModel:
@@ -54,6 +55,7 @@ class CurveModel:
         self._by_power = np.array([[by_power[angle]] for angle in self.angles])
         curves = [unit.at(angle).curve for angle in self.angles]
         self._ranges = np.array([[curve.flow[0], curve.flow[-1]] for curve in curves])
+        self._allowed = [curve.allowed for curve in curves]
         low, width = self._ranges[:, :1], np.diff(self._ranges)
         reach = max(0.3, 0.15 * curves[0].best_flow / float(width[0, 0]))
         # From 0 to 1 across each angle's flow range.
@@ -63,14 +65,16 @@ class CurveModel:
         self._sizes = np.empty((2, len(curves), 1))
         for row, (curve, flows) in enumerate(zip(curves, self._flow, strict=True)):
             given = curve.flow * curve.head / curve.efficiency if self._by_power[row] else curve.efficiency
-            self._head[row] = _continued(curve, curve.head, flows)
-            self._power_or_efficiency[row] = _continued(curve, given, flows)
+            self._head[row] = continued(curve, curve.head, flows)
+            self._power_or_efficiency[row] = continued(curve, given, flows)
             self._sizes[:, row, 0] = [np.interp(curve.best_flow, curve.flow, y) for y in (curve.head, given)]
         self._shapes = legendre.legvander(2 * self._places - 1, 4)[:, 1:]
+        self._least_falls = np.maximum(-0.1 * np.diff(self._head), _LEAST_FALL * self._sizes[0] / _POINTS)
         self._moves = unit.blades is not None and unit.blades.mode != "set"
         self.prior = np.array([*_PRIOR, *[_ANGLE_PRIOR] * (3 * len(curves) * self._moves)])
         self.terms = np.zeros(len(self.prior))
         self.covered: Span = (0.0, 0.0)  # in places
+        self._seen: Span = (0.0, 1.0)  # the same, with the rarest rows too
         self.loads = (1.0, 1.0, 1.0)  # the least, usual and most that were seen
         self._speeds_varied = False
 
@@ -79,12 +83,23 @@ class CurveModel:
         moved.terms = terms
         return moved
 
+    def _falling(self, head: Array) -> Array:
+        """Whatever the terms are. It is held where the pump worked, and bent down outwards from there."""
+        lacking = np.cumsum(np.maximum(np.diff(head) + self._least_falls, 0.0), axis=1)
+        if not lacking[:, -1].any():
+            return head
+        lacking = np.pad(lacking, ((0, 0), (1, 0)))
+        middle = np.abs(self._places - (sum(self.covered) / 2 if any(self.covered) else 0.5)).argmin()
+        return np.asarray(head - lacking + lacking[:, middle, None])
+
     def table(self) -> Table:
         scales = np.tile(self.terms[:LOAD], (len(self.angles), 1))
         if self._moves:
             scales += self.terms[_BY_ANGLE:].reshape(-1, 3)
         stretch, lift, gain = np.exp(scales.T[:, :, None])
-        head = np.maximum(self._head + self._sizes[0] * (self._shapes @ self.terms[_HEAD_SHAPE]), 1e-3)
+        head = np.maximum(
+            self._falling(self._head + self._sizes[0] * (self._shapes @ self.terms[_HEAD_SHAPE])), 1e-3
+        )
         given = self._power_or_efficiency + self._sizes[1] * (self._shapes @ self.terms[_POWER_SHAPE])
         efficiency = np.where(self._by_power, self._flow * head / np.maximum(given, 1e-9), given)
         return Table(stretch * self._flow, lift * head, np.maximum(gain * efficiency, 0.02))
@@ -147,6 +162,7 @@ class CurveModel:
         places, _, output = self._solve(running, held=False)
         told = copy(self)
         told.covered = (float(np.quantile(places, 0.02)), float(np.quantile(places, 0.98)))
+        told._seen = (float(places.min()), float(places.max()))
         least, usual, most = np.minimum(
             np.quantile(output / self.unit.train.rated_power, [0.01, 0.5, 0.99]), 1
         )
@@ -187,13 +203,25 @@ class CurveModel:
                 choices.append(Choice([*terms, LOAD], degree, degree, extra_evidence=3.0))
         return choices
 
-    def corrected(self) -> dict[float, Table]:
-        """By angle. The flow range is stretched with the curve, and keeps what it had of the flows seen."""
-        tables = {}
-        for angle, (low, high), *curves in zip(self.angles, self._ranges, *self.table(), strict=True):
-            margin = 0.03 * (self.covered[1] - self.covered[0])
-            places = [0, 1, self.covered[0] - margin, self.covered[1] + margin]
-            first, last, least, most = np.interp(places, self._places, curves[0])
-            flows = np.linspace(min(first, max(least, low)), max(last, min(most, high)), _POINTS)
-            tables[angle] = Table(flows, *(np.interp(flows, curves[0], values) for values in curves[1:]))
+    def corrected(self) -> dict[float, tuple[Table, Span]]:
+        """By angle: the curves, which reach over all the flows seen, and the flows that are allowed.
+
+        Those are stretched with the curve, and keep what they had of the flows seen.
+        """
+        tables, margin = {}, 0.03 * (self.covered[1] - self.covered[0])
+        places = [
+            self.covered[0] - margin,
+            self.covered[1] + margin,
+            self._seen[0] - margin,
+            self._seen[1] + margin,
+        ]
+        for row, (angle, *curves) in enumerate(zip(self.angles, *self.table(), strict=True)):
+            (low, high), stretch = self._allowed[row], curves[0][-1] / self._flow[row, -1]
+            least, most, *seen = np.interp(places, self._places, curves[0])
+            allowed = min(stretch * low, max(least, low)), max(stretch * high, min(most, high))
+            working = curves[0][(curves[1] > 0.02 * curves[1].max()) & (curves[2] > 0.06)]
+            seen = np.clip(seen, working[0], working[-1]).tolist() if len(working) else []
+            ends = [*stretch * self._ranges[row], *allowed, *seen]
+            flows = np.linspace(min(ends), max(ends), _POINTS)
+            tables[angle] = Table(flows, *(np.interp(flows, curves[0], y) for y in curves[1:])), allowed
         return tables

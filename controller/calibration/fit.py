@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.calibration.adjustment import Adjustment
+from controller.calibration.curve_model import CurveModel
 from controller.calibration.meters import QUANTITIES, Meter, Model, Quantity, groups, meters_of, station_heads
+from controller.calibration.parabola import Parabola, fit_parabolas
 from controller.calibration.record import Mask, Record, spread_over
 from controller.calibration.steady import Fate, Fates, screen
 from controller.calibration.surface_model import SurfaceModel
@@ -22,6 +24,7 @@ MOST_SHARING = 24  # pumps on one meter
 _MOST_ROWS = 4000
 _MOST_SLOPES = 12_000_000
 _LEAST_HEAD_CHANGE = 0.003  # that a new resistance must make, to be worth fitting the pumps again
+_HALF_LIFE = 0.1  # of the record's span, in a fit that goes by the latest rows
 _FIXED = [Choice((), 0)]
 
 
@@ -31,6 +34,7 @@ class PumpFit:
     fates: Fates
     spot_readings: bool
     plain: bool  # only its flow and its efficiency may be scaled
+    settled: bool = False  # its head curve is given, and is not fitted
     rows: int = 0  # in the fit itself: steady ones, thinned if there are very many
     outliers: int = 0  # among those
     measured: tuple[Quantity, ...] = ()
@@ -63,12 +67,18 @@ def fit_record(
     record: Record,
     progress: Callable[[float], None] = lambda _: None,
     plain: Collection[int] = (),
+    settled: Collection[int] = (),
+    held: bool = False,
 ) -> Fit:
-    """The pumps in `plain` are only scaled, however wide the record."""
-    system_fit, flows = fit_system(record, system), record.total_flows()
-    pumps, evidence = _fit_pumps(models, record, recorded_heads(models, record, system), plain, progress)
+    """The pumps in `plain` are only scaled, however wide the record, and those in `settled` keep their heads.
+
+    A pressure that was `held` tells nothing of the system curve.
+    """
+    system_fit, flows = None if held else fit_system(record, system), record.total_flows()
+    heads = recorded_heads(models, record, system)
+    pumps, evidence = _fit_pumps(_screened(models, record, heads, plain, settled), record, heads, progress)
     # With no gauge, friction shows only in how much less each pump gives when the others run.
-    for _ in range(4 if system and flows is not None else 0):
+    for _ in range(4 if system and flows is not None and not held else 0):
         pull, weight = evidence
         assert system is not None
         if not weight or abs(pull) < (1 if system_fit else 4) * np.sqrt(weight):
@@ -78,10 +88,36 @@ def fit_record(
             break
         system = replace(system, resistance=resistance)
         system_fit = SystemFit(system, True, np.nan)
-        pumps, evidence = _fit_pumps(
-            models, record, recorded_heads(models, record, system), plain, lambda _: None
-        )
+        heads = recorded_heads(models, record, system)
+        pumps, evidence = _fit_pumps(_screened(models, record, heads, plain, settled), record, heads)
     return Fit(pumps, system_fit)
+
+
+def plain_heads(
+    models: Sequence[Model], system: System | None, record: Record, recent: bool
+) -> dict[int, Parabola]:
+    """For the pumps whose flow is metered, unless they or one on their meter have blades or a surface."""
+    heads, found = recorded_heads(models, record, system), {}
+    fits = _screened(models, record, heads)
+    for pumps, meters in _groups(fits, [meter for meter in meters_of(record) if meter.quantity == "flow"]):
+        if all(isinstance(own := models[pump], CurveModel) and not own.unit.blades for pump in pumps):
+            group = _Group(fits, record, heads, pumps, meters)
+            ages = (record.times[-1] - record.times[group.rows]) / max(float(np.ptp(record.times)), 1.0)
+            # Old rows keep a little weight, since they may be all that shows a pump or a part of its curve.
+            weights = 0.02 + 0.5 ** (ages / _HALF_LIFE) if recent else np.ones(len(ages))
+            found |= dict(zip(pumps, fit_parabolas(group.running, group.meters, weights), strict=True))
+    return found
+
+
+def loosened(
+    models: Sequence[Model], system: System | None, record: Record
+) -> list[tuple[list[int], Adjustment]]:
+    """Each group of pumps fitted with every term, so that its covariance holds all that the record leaves open."""
+    heads, found = recorded_heads(models, record, system), []
+    fits = _screened(models, record, heads)
+    for pumps, meters in _groups(fits, meters_of(record)):
+        found.append((pumps, _Group(fits, record, heads, pumps, meters).loosened()))
+    return found
 
 
 def _usual_friction(record: Record, system: System) -> float:
@@ -92,26 +128,36 @@ def _usual_friction(record: Record, system: System) -> float:
     return squares / max(float(np.nanmedian(record.lifts(system))) + system.resistance * squares, 1e-3)
 
 
-def _fit_pumps(
+def _screened(
     models: Sequence[Model],
     record: Record,
     heads: Array,
-    plain: Collection[int],
-    progress: Callable[[float], None],
-) -> tuple[list[PumpFit], Array]:
-    fits = [
-        PumpFit(model, *screen(record, pump, model.unit, heads), plain=place in plain)
+    plain: Collection[int] = (),
+    settled: Collection[int] = (),
+) -> list[PumpFit]:
+    return [
+        PumpFit(
+            model, *screen(record, pump, model.unit, heads), plain=place in plain, settled=place in settled
+        )
         for place, (model, pump) in enumerate(zip(models, record.pumps, strict=True))
     ]
-    evidence, flows = np.zeros(2), record.total_flows()
-    found = groups(meters_of(record), [p for p, fit in enumerate(fits) if _steady(fit).sum() >= LEAST_ROWS])
+
+
+def _groups(fits: Sequence[PumpFit], meters: Sequence[Meter]) -> list[tuple[list[int], list[Meter]]]:
+    found = groups(meters, [pump for pump, fit in enumerate(fits) if _steady(fit).sum() >= LEAST_ROWS])
+    return [(usable, own) for pumps, own in found if (usable := _usable(fits, pumps, own))]
+
+
+def _fit_pumps(
+    fits: list[PumpFit], record: Record, heads: Array, progress: Callable[[float], None] = lambda _: None
+) -> tuple[list[PumpFit], Array]:
+    evidence, flows, found = np.zeros(2), record.total_flows(), _groups(fits, meters_of(record))
     for done, (pumps, meters) in enumerate(found, 1):
-        if pumps := _usable(fits, pumps, meters):
-            group = _Group(fits, record, heads, pumps, meters)
-            for pump, fit in zip(pumps, group.fitted(), strict=True):
-                fits[pump] = fit
-            if record.discharge_heads is None and flows is not None:
-                evidence += group.adjustment.head_evidence(group.free, np.nan_to_num(flows[group.rows]) ** 2)
+        group = _Group(fits, record, heads, pumps, meters)
+        for pump, fit in zip(pumps, group.fitted(), strict=True):
+            fits[pump] = fit
+        if record.discharge_heads is None and flows is not None:
+            evidence += group.adjustment.head_evidence(group.free, np.nan_to_num(flows[group.rows]) ** 2)
         progress(done / len(found))
     return fits, evidence
 
@@ -156,25 +202,25 @@ class _Group:
         self.rows = np.unique(
             np.concatenate([spread_over(np.flatnonzero(_steady(f)), most) for f in self._fits])
         )
-        self._meters = [
+        self.meters = [
             meter.at(self.rows)._replace(pump=None if meter.pump is None else pumps.index(meter.pump))
             for meter in meters
         ]
-        running = [record.running(pump, heads).at(self.rows) for pump in pumps]
-        self._on = [one.speeds > 0 for one in running]
+        self.running = [record.running(pump, heads).at(self.rows) for pump in pumps]
+        self._on = [one.speeds > 0 for one in self.running]
         gauged = record.discharge_heads is not None
-        self.adjustment = Adjustment([fit.model for fit in self._fits], running, self._meters, gauged)
+        self.adjustment = Adjustment([fit.model for fit in self._fits], self.running, self.meters, gauged)
         self.free = np.zeros(terms, dtype=bool)
         self._plain = [fit.plain for fit in self._fits]
 
     def _measured(self, pump: int) -> tuple[Quantity, ...]:
-        return tuple(q for q in QUANTITIES if any(m.quantity == q and m.reads(pump) for m in self._meters))
+        return tuple(q for q in QUANTITIES if any(m.quantity == q and m.reads(pump) for m in self.meters))
 
     def _choices(self, pump: int) -> tuple[list[Choice], list[Choice]]:
         model, measured = self.adjustment.models[pump], self._measured(pump)
         most = 1 if self._plain[pump] else None
         return (
-            model.flow_choices()[:most] if "flow" in measured else _FIXED,
+            model.flow_choices()[:most] if "flow" in measured and not self._fits[pump].settled else _FIXED,
             model.power_choices()[:most] if "power" in measured else _FIXED,
         )
 
@@ -202,6 +248,13 @@ class _Group:
             margin = max(0.25 * (high - low), 0.12 * high)
             adjustment.barred[on] |= (similar < low - margin) | (similar > high + margin)
 
+    def loosened(self) -> Adjustment:
+        self._fit_with(0)
+        self._locate()
+        self._bar_strays()
+        self.adjustment.fit(np.ones_like(self.free))
+        return self.adjustment
+
     def fitted(self) -> list[PumpFit]:
         adjustment = self.adjustment
         self._fit_with(0)
@@ -215,10 +268,18 @@ class _Group:
         chosen = [chooser.choose(own, *self._choices(pump)) for pump, own in enumerate(adjustment.places)]
         adjustment.terms, self.free = chooser.terms, chooser.free
         adjustment.fit(self.free)
-        fits = []
-        for pump, (fit, on, model) in enumerate(zip(self._fits, self._on, adjustment.models, strict=True)):
+        self._locate()
+        fits, terms = [], adjustment.terms
+        models = list(adjustment.models)
+        settled = [pump for pump, fit in enumerate(self._fits) if fit.settled]
+        if settled:  # their flows are as uncertain as if they had been fitted here
+            free = self.free.copy()
+            free[[adjustment.places[p][t] for p in settled for t in models[p].flow_choices()[1].terms]] = True
+            adjustment.fit(free)
+            adjustment.terms = terms
+        for pump, (fit, on, model) in enumerate(zip(self._fits, self._on, models, strict=True)):
             fit.fates[self.rows[on & adjustment.outliers]] = Fate.OUTLIER
-            own, measured = {m.quantity for m in self._meters if m.pump == pump}, self._measured(pump)
+            own, measured = {m.quantity for m in self.meters if m.pump == pump}, self._measured(pump)
             fits.append(
                 replace(
                     fit,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.calibration.record import Record, spread_over
-from controller.calibration.robust import regression
+from controller.calibration.robust import regression, scatter
+from controller.hydraulics.curves import Array
 from controller.hydraulics.waterworks import System
 
 _LEAST_ROWS = 20
@@ -16,6 +17,16 @@ class SystemFit(NamedTuple):
     # Whether the flow varied enough to tell friction from static head; if not, the old resistance is kept.
     separated: bool
     scatter: float  # of the head about the curve, in m
+    doubt: bool = False  # the head did not follow the flow, as when a pressure is held
+
+
+def _follows_flow(heads: Array, squares: Array, friction: float, spread: float) -> bool:
+    """A timetable of pressures rises with demand too, but does not move when the flow alone does."""
+    if spread**2 > 0.5 * max(scatter(heads - np.median(heads)), float(np.std(friction * squares))) ** 2:
+        return False
+    rises, steps = (np.diff(np.median([v[2:], v[1:-1], v[:-2]], axis=0)) for v in (heads, squares))
+    large = np.abs(steps) > 0.1
+    return bool(large.sum() < _LEAST_ROWS or np.median(rises[large] / steps[large]) > 0.4 * friction)
 
 
 def fit_system(record: Record, old: System | None) -> SystemFit | None:
@@ -40,7 +51,14 @@ def fit_system(record: Record, old: System | None) -> SystemFit | None:
     )
     low, high = np.quantile(squares, [0.1, 0.9])
     separated = bool(high - low > 0.2 and error < 0.05 * max(abs(static), friction))
+    # Where the old curve is as good as flat, a level head is no surprise.
+    flat = old is not None and old.resistance * usual * (high - low) < 0.01 * abs(static)
+    steady = flat and spread < 0.02 * abs(static)
+    follows = friction * (high - low) > 0.005 * abs(static) and _follows_flow(
+        heads, squares, friction, spread
+    )
+    doubt = not (follows or steady) if high - low > 0.2 else spread > 0.02 * abs(float(np.median(heads)))
     if not separated or friction < 0:
         friction = old.resistance * usual if old and not separated else 0.0
         (static,), _, spread = regression(np.ones((len(heads), 1)), heads - friction * squares)
-    return SystemFit(System(float(static), float(friction) / usual), separated, spread)
+    return SystemFit(System(float(static), float(friction) / usual), separated, spread, bool(doubt))

@@ -43,7 +43,8 @@ class Chooser:
             return self._cost(dropped(pair)) + sum(costs)
 
         best = min(itertools.product(flows, powers), key=score)
-        gone = dropped(best)
+        if not (gone := dropped(best)):
+            return best
         pull = np.linalg.solve(self._covariance[np.ix_(gone, gone)], self._covariance[gone]).T
         self._terms -= pull @ self._terms[gone]
         self._covariance -= pull @ self._covariance[gone]

@@ -36,13 +36,23 @@ class RunLoss(NamedTuple):
 
 class Wear(NamedTuple):
     flow_loss: float | None  # as a share, at the same speed and head; None with no flow meter
-    efficiency: float  # wire to water, at the duties that it ran
+    efficiency: float | None  # wire to water, at the duties that it ran; None with no power meter
     lasting_loss: (
         float | None
     )  # the share of its energy that the reference would save; None with no power meter
     run_loss: RunLoss | None
     trend: float | None  # the share of its efficiency lost in a year, where the record is long enough to tell
-    yearly_energy: float  # J, if the year is like the record
+    yearly_energy: float | None  # J, if the year is like the record; None with no power meter
+    shortfall: float  # of its curves against the reference's, as a share of the energy, whatever they rest on
+
+    def against_guess(self, head: bool, efficiency: bool) -> "Wear":
+        """Without what would be measured from the reference's curves that are guessed."""
+        wear = self._replace(lasting_loss=None) if head or efficiency else self
+        if head:
+            wear = wear._replace(
+                flow_loss=None, efficiency=None if self.flow_loss is None else self.efficiency
+            )
+        return wear
 
 
 def run_ages(record: Record, pump: int) -> Array:
@@ -126,18 +136,23 @@ def wear_of(
                     expected(meter, operated), 1e-9
                 )
                 gains[meter.quantity] = np.log(ratio) * (1 if meter.quantity == "flow" else -1)
-        run_loss, trend = _in_time(some.times, ages[rows], sum(gains.values(), 0 * flows))
+        powered = "power" in own.measured  # flow alone does not tell efficiency
+        run_loss, trend = (
+            _in_time(some.times, ages[rows], sum(gains.values(), 0 * flows)) if powered else (None, None)
+        )
+        duty = seconds[record.pumps[pump].speeds > 0].sum() / seconds.sum()
         lasting = 1 - (1 - loss) / (1 - run_loss.mean) if run_loss else loss
         found.append(
             Wear(
-                1 - float(flows.sum() / reference.operate(running)[0].sum())
+                1 - float(flows.sum() / max(reference.operate(running)[0].sum(), 1e-12))
                 if "flow" in own.measured
                 else None,
-                SPECIFIC_WEIGHT * float((flows * running.heads).sum() / powers.sum()),
-                lasting if "power" in own.measured else None,
+                SPECIFIC_WEIGHT * float((flows * running.heads).sum() / powers.sum()) if powered else None,
+                lasting if powered else None,
                 run_loss,
                 trend,
-                float(powers.mean() * seconds[record.pumps[pump].speeds > 0].sum() / seconds.sum() * YEAR),
+                float(powers.mean() * duty * YEAR) if powered else None,
+                loss,
             )
         )
     return found

@@ -75,7 +75,7 @@ def calibrate(
         first, last = (time.strftime("%Y-%m-%d", time.gmtime(operation.times[end])) for end in (0, -1))
         kept = [name for name in station.works.names if name not in calibration.correction.entries]
         heading = f"{_MARK} on {len(operation)} rows from {first} to {last}."
-        heading += f" Old curves kept, for want of data: {', '.join(kept)}." if kept else ""
+        heading += f" Old curves kept: {', '.join(kept)}." if kept else ""
         body = text.partition("\n")[2] if text.startswith(_MARK) else text
         write_result(out, f"{heading}\n{body}".encode())
     print_json(record | {"out": out and str(out)}) if as_json else _print_findings(record, out)
@@ -94,7 +94,8 @@ def _fit_row(pump: Record) -> list[str]:
     if pump["method"] == "kept":
         return [pump["name"], f"kept ({pump['reason']})", str(pump["rows"]), "-", dropped]
     degree = f", degree {max(pump['degrees'].values())}" if pump["method"] == "refitted" else ""
-    return [pump["name"], pump["method"] + degree, str(pump["rows"]), cell(pump["coverage"], 0), dropped]
+    done = pump["method"] + degree if pump["form"] == "corrected" else pump["form"].replace("_", " ")
+    return [pump["name"], done, str(pump["rows"]), cell(pump["coverage"], 0), dropped]
 
 
 def _validation_row(one: Record, units: Record) -> list[str]:
@@ -125,18 +126,21 @@ def _system(curve: Record | None) -> str:
 
 def print_wear(record: Record) -> None:
     wear = {pump["name"]: pump["wear"] for pump in record["pumps"] if pump["wear"]}
+    wear = {name: own for name, own in wear.items() if any(value is not None for value in own.values())}
     if not wear:
         return
     priced = any(w["lasting_cost_per_year"] is not None or w["run_cost_per_year"] for w in wear.values())
     headers = ["Pump", "Efficiency %", "Flow lost %"]
     for kind in ("Lasting", "In-run"):
         headers += [f"{kind} loss %", f"{kind} kWh a year", *[f"{kind} cost a year"] * priced]
-    console().print("\nWear, against the station file\n", style="bold")
+    console().print("\nWear, against the original curves\n", style="bold")
     console().print(table([*headers, "Trend % a year"], (_wear_row(n, w, priced) for n, w in wear.items())))
 
 
 def _print_findings(record: Record, out: Path | None) -> None:
     screen = console()
+    if record["warning"]:
+        screen.print(f"{record['warning']}\n", style="bold", soft_wrap=True)
     screen.print(f"{record['station']}: {record['rows']} rows, {record['days']:.1f} days\n", style="bold")
     headers = ["Pump", "Curves", "Steady rows", "Range covered %", "Dropped"]
     screen.print(table(headers, map(_fit_row, record["pumps"]), words=(0, 1, 4)))

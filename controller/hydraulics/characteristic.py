@@ -101,8 +101,8 @@ class Characteristic:
     def allowed(self, head: float, speeds: Span, within: Span, npsh_allowed: float) -> list[Span]:
         """The spans of x inside `within` that keep the speed range, motor rating and NPSH margin."""
         slowest, fastest = speeds
-        low = max(self.similar_flow(slowest, head), within[0])
-        high = min(self.similar_flow(fastest, head), within[1])
+        low = max(self.similar_flow(slowest, head), within[0], self.curve.limits[0])
+        high = min(self.similar_flow(fastest, head), within[1], self.curve.limits[1])
         if low > high or head <= 0:
             return []
         npsh = self.curve.npsh

@@ -67,9 +67,9 @@ class CurveUnit:
         return speed * self._found_at(blade).similar_flow(speed, head) if speed > 0 else 0.0
 
     def beyond_range(self, speed: float, blade: float | None, head: float) -> float:
-        """How far outside the flow range, as a share of best-efficiency flow; negative to the left."""
+        """How far outside the allowed flows, as a share of best-efficiency flow; negative to the left."""
         shape = self._found_at(blade)
-        similar, (low, high) = shape.similar_flow(speed, head), shape.flow_range
+        similar, (low, high) = shape.similar_flow(speed, head), shape.curve.allowed
         return (similar - min(max(similar, low), high)) / shape.curve.best_flow
 
     def npsh_at(self, speed: float, blade: float | None, head: float) -> float:
@@ -84,7 +84,7 @@ class CurveUnit:
     def low_flow_speed(self, blade: float | None, head: float, way: float) -> float:
         """At which it runs this share of the way from the least allowed flow to the band's left edge."""
         shape = self._found_at(blade)
-        least = max(shape.flow_range[0], min(_LEAST_FLOW * shape.curve.best_flow, shape.curve.band[0]))
+        least = max(shape.curve.allowed[0], min(_LEAST_FLOW * shape.curve.best_flow, shape.curve.band[0]))
         return shape.speed_at(least + way * (shape.curve.band[0] - least), head)
 
     def point_at(self, speed: float, blade: float | None, head: float) -> PumpPoint:

@@ -73,6 +73,11 @@ class RatedCurve:
     best_flow: float
     best_efficiency: float
     band: Span
+    limits: Span = (0.0, np.inf)  # of the flows that plans may use, where the curve is known beyond them
+
+    @property
+    def allowed(self) -> Span:
+        return max(float(self.flow[0]), self.limits[0]), min(float(self.flow[-1]), self.limits[1])
 
     def blend(self, other: RatedCurve, share: float) -> RatedCurve:
         """The curve part of the way to the next blade angle.
@@ -94,4 +99,7 @@ class RatedCurve:
             best_flow=mix(self.best_flow, other.best_flow),
             best_efficiency=mix(self.best_efficiency, other.best_efficiency),
             band=(mix(self.band[0], other.band[0]), mix(self.band[1], other.band[1])),
+            limits=self.limits
+            if self.limits == other.limits
+            else (mix(self.allowed[0], other.allowed[0]), mix(self.allowed[1], other.allowed[1])),
         )

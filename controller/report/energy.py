@@ -14,7 +14,7 @@ from controller.hydraulics.curves import Array
 from controller.report.measured import pump_readings
 from controller.report.plot import Axis, Chart, axis
 from controller.station.load import Station
-from controller.studies.calibrating import curves_of
+from controller.studies.correcting import curves_of
 from controller.units import KILOWATT_HOUR, Units
 
 _PERIODS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "four weeks": 28 * 86400}

@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.hydraulics.curve_unit import Blades, CurveUnit
 from controller.hydraulics.curves import Curve, RatedCurve
+from controller.hydraulics.derated import derated
 from controller.hydraulics.drive_train import DriveTrain, Speeds
 from controller.hydraulics.surface_unit import TERMS, Surface, SurfaceModel, SurfaceUnit
 from controller.hydraulics.waterworks import Pump, Unit
@@ -29,9 +30,8 @@ def build_pumps(spec: StationSpec, notes: Notes) -> tuple[Pump, ...]:
             )
         likeness = repr((spec.models[pump.model], pump.model_copy(update={"model": ""})))
         if likeness not in built:
-            built[likeness] = _unit(
-                ("pumps", name), pump, spec.models[pump.model], models[pump.model], units, notes
-            )
+            unit = _unit(("pumps", name), pump, spec.models[pump.model], models[pump.model], units, notes)
+            built[likeness] = derated(unit, 1 - pump.assumed_loss / 100) if pump.assumed_loss else unit
         pumps.append(Pump(name, built[likeness]))
     return tuple(pumps)
 

@@ -62,9 +62,12 @@ def flow_range(key: Key, spec: CurvesSpec) -> Span:
     if low < 0:
         raise EntryError((*key, "flow_range"), "a flow cannot be negative. Start the curves at 0 or above.")
     for name, (first, last) in spans.items():
-        if low < first or high > last:
+        # NPSH matters only where a plan may run the pump.
+        limited = spec.allowed_flow if name == "npsh" else None
+        least, most = limited or (low, high)
+        if least < first or most > last:
             fix = f"goes beyond the {name} points ({first:g} to {last:g}). Narrow it, or add points."
-            raise EntryError((*key, "flow_range"), fix)
+            raise EntryError((*key, "allowed_flow" if limited else "flow_range"), fix)
     return low, high
 
 
@@ -165,7 +168,17 @@ def rated_curve(
     if npsh is not None and npsh.min() <= 0:
         raise EntryError((*key, "npsh"), "falls to zero inside the flow range. Check the figures.")
     best = int(etas.argmax())
-    band = (max(band[0], first), min(band[1], last))
+    least, most = (flow * units.flow for flow in spec.allowed_flow or (0.0, np.inf))
+    band = (max(band[0], first, least), min(band[1], last, most))
+    if band[0] >= band[1]:
+        raise EntryError((*key, "allowed_flow"), "lies outside the band. Check both, and their units.")
     return RatedCurve(
-        table, head(table), efficiency(table), npsh, float(flows[best]), float(etas[best]), band
+        table,
+        head(table),
+        efficiency(table),
+        npsh,
+        float(flows[best]),
+        float(etas[best]),
+        band,
+        (least, most),
     )

@@ -31,6 +31,7 @@ class Version(_Stored):
     models: dict[str, dict[str, Any]]  # by pump, as in a station file
     system: tuple[float | None, float] | None  # static head and resistance, in SI
     summary: str
+    assumed_losses: dict[str, float] = {}  # in %, of pumps that keep the file's curves
 
 
 class Step(BaseModel):
@@ -140,7 +141,11 @@ class Versions:
             raise InputError(
                 f"version {number} corrects other pumps or curves than the station file now has. {fix}"
             )
-        return with_entries(filed, version.models, System(*version.system) if version.system else None)
+        # Under these targets a stored curve is a flattened setpoint, or would move the consumers' pressure.
+        target = filed.settings.target
+        held = target is not None and target.kind in ("pressure", "system_curve")
+        system = System(*version.system) if version.system and not held else None
+        return with_entries(filed, version.models, system, version.assumed_losses)
 
     def add(self, version: Version) -> int:
         with self._changing():

@@ -14,12 +14,19 @@ from controller.calibration.steady import Fate
 from controller.calibration.wear import YEAR, Wear
 from controller.hydraulics.waterworks import System
 from controller.station.load import Station
+from controller.station.sources import original_of, sources_of
 from controller.store.history_reader import DAY
-from controller.studies.calibrating import Calibration, system_is_a_setting
+from controller.studies.calibrating import Calibration
+from controller.studies.correcting import holds_a_pressure, system_is_a_setting
 from controller.units import KILOWATT_HOUR
 
 Json = dict[str, Any]
 _DOUBTFUL = 0.015  # a standard error above which the share of a common meter is not to be relied on
+
+_LOST = {
+    "worse": "the fit predicts the last rows worse than the old curves do",
+    "no_better": "the old curves predict the last rows as well as the fit does",
+}
 
 
 def _percent(share: float | None) -> float | None:
@@ -27,7 +34,7 @@ def _percent(share: float | None) -> float | None:
 
 
 def _wear_record(wear: Wear, price: float | None) -> Json:
-    energy, loss = wear.yearly_energy / KILOWATT_HOUR, wear.run_loss
+    energy, loss = (wear.yearly_energy or 0.0) / KILOWATT_HOUR, wear.run_loss
     # A shortfall within a run is paid for too, so the lasting one is a share of the rest.
     lasting = (
         None if wear.lasting_loss is None else energy * (1 - (loss.mean if loss else 0)) * wear.lasting_loss
@@ -35,7 +42,7 @@ def _wear_record(wear: Wear, price: float | None) -> Json:
     passing = energy * loss.mean if loss else None
     return {
         "flow_loss": _percent(wear.flow_loss),
-        "efficiency": 100 * wear.efficiency,
+        "efficiency": _percent(wear.efficiency),
         "lasting_loss": _percent(wear.lasting_loss),
         "lasting_kwh_per_year": lasting,
         "lasting_cost_per_year": None if lasting is None or price is None else lasting * price,
@@ -67,12 +74,16 @@ def _pump_record(calibration: Calibration, name: str, fit: PumpFit) -> Json:
         "reason": None,
         "rows": counts[Fate.USED],
         "dropped": dropped,
+        "source": sources_of(calibration.correction.station, name)._asdict(),
+        "assumed_loss": calibration.correction.station.spec.pumps[name].assumed_loss or None,
     }
-    if fit.rows:
-        record.update(method="refitted" if max(fit.degrees) > 1 else "shifted", fitted_rows=fit.rows)
-        record.update(
-            measured=list(fit.measured), degrees=dict(zip(("head", "efficiency"), fit.degrees, strict=True))
-        )
+    if verdict := calibration.lost.get(name):
+        record["reason"] = _LOST[verdict]
+    elif fit.rows:
+        form = calibration.correction.redrawn.get(name)
+        degrees = {"head": max(fit.degrees[0], 2 if form else 0), "efficiency": fit.degrees[1]}
+        record.update(method="refitted" if max(degrees.values()) > 1 else "shifted", fitted_rows=fit.rows)
+        record.update(measured=list(fit.measured), degrees=degrees, form=form or "corrected")
         record.update(coverage=100 * fit.model.coverage)
         record["uncertainty"] = {
             q: 100 * u for q, u in zip(QUANTITIES, fit.uncertainty, strict=True) if q in fit.measured
@@ -121,6 +132,9 @@ def _cautions(calibration: Calibration, pump: int) -> Iterator[str]:
     fit, name = calibration.correction.fit.pumps[pump], station.works.names[pump]
     if "flow" not in fit.measured:
         yield "no flow is metered, so the head curve is kept and a loss of flow would show only as power"
+    elif name in calibration.correction.redrawn:
+        if fit.model.coverage < WIDE:
+            yield "the record covers little of the range, so the head curve is a guess away from those flows"
     elif fit.plain or fit.model.coverage < WIDE:
         yield (
             "the record covers little of the range, so a loss of head cannot be told from a loss of flow,"
@@ -128,6 +142,10 @@ def _cautions(calibration: Calibration, pump: int) -> Iterator[str]:
         )
     if "power" not in fit.measured:
         yield "no power is metered, so efficiency is not known: the old curve's is kept"
+    if calibration.correction.redrawn.get(name) == "recent_quadratic":
+        yield "the flow has drifted during the record, so the head curve goes by the latest rows"
+    if set(sources_of(original_of(station), name)[:2]) != {"data_sheet"}:
+        yield "the first curves were guessed, and no wear is stated against a guess"
     if hard_to_tell_apart(fit):
         yield (
             "these share a meter and ran too much alike to be told apart well. Their total is sound;"
@@ -142,9 +160,6 @@ def _cautions(calibration: Calibration, pump: int) -> Iterator[str]:
         yield "the rows are too far apart to show steadiness, and are taken as spot readings"
     if fit.outliers > fit.rows / 4 and not fit.shared:
         yield "over a quarter of the rows fit no curve. Check the instruments"
-    tried = [one for one in calibration.comparisons if one.pump == pump]
-    if any(one.after.share > 1.1 * one.before.share + 0.003 for one in tried):
-        yield "the old curves predicted the last rows better. The pump may have changed during the record"
     before, after = (one.spec.models[one.spec.pumps[name].model].band for one in (station, corrected))
     if before != after:
         yield "band.min_efficiency is lowered in step with the pump's efficiency"
@@ -169,16 +184,29 @@ def _caveats(calibration: Calibration) -> Iterator[str]:
     yield from _pump_caveats(calibration)
     if record.seconds().sum() < 0.9 * DAY:
         yield "The record is shorter than a day, so the figures for a year are no more than a guess."
+    if holds_a_pressure(station) and station.works.system:
+        yield "The station holds a pressure, which tells nothing of the pipes, so the system curve is kept."
+    if system and system.doubt:
+        yield "The head does not follow the flow, as when a pressure is held, so no system curve is fitted."
+        system = None
+    if (
+        system
+        and station.works.system
+        and not (calibration.correction.system or system_is_a_setting(station))
+    ):
+        yield "The old system curve predicts the last rows better, and is kept; the fitted one is only shown."
     if system and not system.separated:
         yield "The flow varied too little to tell friction from static head, so the resistance is kept."
     if system and system_is_a_setting(station):
         yield "The system curve is the control target, so it is left as it is; the fitted one is only shown."
     if system and station.works.system is None:
         yield "The station file has no system curve, and none is added; the fitted one is only shown."
-    if len(calibration.correction.entries) < len(station.works.pumps) and any(
-        wear and abs(wear.lasting_loss or 0) > 0.02 for wear in calibration.wear
-    ):
-        yield "Pumps that keep their old curves may be as far off as the others, and plans will favour them."
+    for name, pump in calibration.correction.station.spec.pumps.items():
+        if pump.assumed_loss:
+            yield (
+                f"{name}: taken to have lost {pump.assumed_loss:g} % of its efficiency, like the worst of the"
+                " others, so that plans do not favour it for its catalogue curves."
+            )
     if not calibration.comparisons:
         yield "The last 20 % of the record has too few steady rows to try the fit on."
     yield from (note.split(": ", 1)[-1] for note in calibration.correction.station.notes if "humped" in note)
@@ -187,9 +215,12 @@ def _caveats(calibration: Calibration) -> Iterator[str]:
 def calibration_record(calibration: Calibration, price: float | None = None) -> Json:
     station, correction = calibration.reference, calibration.correction
     wear, fitted = pump_wear(calibration, price), correction.fit.system
+    fitted = None if fitted and fitted.doubt else fitted
     pumps = zip(station.works.names, correction.fit.pumps, strict=True)
+    worse = [name for name, verdict in calibration.lost.items() if verdict == "worse"]
     return {
         "station": station.name,
+        "warning": f"{', '.join(worse)}: the old curves are kept, since {_LOST['worse']}." if worse else None,
         "units": station.units.names(),
         "rows": len(calibration.record),
         "days": float(calibration.record.seconds().sum()) / YEAR * 365.25,

@@ -10,8 +10,9 @@ from controller.calibration.scores import Comparison, compare, mean_errors
 from controller.calibration.steady import Fate
 from controller.errors import InputError
 from controller.station.load import Station
-from controller.studies.calibrating import Calibration, curves_of
+from controller.studies.calibrating import Calibration
 from controller.studies.calibration_results import Json
+from controller.studies.correcting import curves_of
 from controller.studies.money import Tariff, in_words, money
 from controller.units import KILOWATT_HOUR
 

@@ -26,8 +26,9 @@ from controller.station.load import Station, build_station
 from controller.station.schema.calibration import CalibrationSpec
 from controller.store.curve_versions import Review, Version, Versions, basis_of
 from controller.store.history_reader import DAY
-from controller.studies.calibrating import FITTED_SHARE, Calibration, calibrate, curves_of
+from controller.studies.calibrating import FITTED_SHARE, Calibration, assumed_losses, calibrate
 from controller.studies.calibration_results import calibration_record, hard_to_tell_apart, pump_wear
+from controller.studies.correcting import curves_of
 from controller.studies.operation import read_operation
 
 # A new version has to cut the mean error by this share of it, and by this share of the reading.
@@ -50,7 +51,8 @@ def _improved_pumps(calibration: Calibration) -> list[int]:
             for one in calibration.comparisons
             if one.pump == pump or (one.pump is None and one.quantity in fit.shared)
         ]
-        if fit.rows and tried and not hard_to_tell_apart(fit) and _better(own):
+        corrected = calibration.reference.works.names[pump] in calibration.correction.entries
+        if corrected and tried and not hard_to_tell_apart(fit) and _better(own):
             improved.append(pump)
     return improved
 
@@ -90,11 +92,13 @@ def _propose(versions: Versions, calibration: Calibration, last: Version | None,
     if not pumps and not system:
         return "The curves in force are kept: no new ones predict the latest rows clearly better."
     summary = f"corrects {', '.join([*names, *['the system curve'] * (system is not None)])}"
+    models = (last.models if last else {}) | {name: correction.entries[name] for name in names}
     version = Version(
         number=0,
         time=now,
         basis=basis_of(filed),
-        models=(last.models if last else {}) | {name: correction.entries[name] for name in names},
+        models=models,
+        assumed_losses=assumed_losses(calibration, models),
         system=(system.static_head, system.resistance) if system else last.system if last else None,
         summary=summary,
     )

@@ -140,6 +140,7 @@ class CurvesSpec(Section):
     best_flow: Positive | None = None
     npsh: CurveSpec | None = None
     flow_range: Range | None = None
+    allowed_flow: Range | None = None
 
 
 class SurfaceSpec(Section):
@@ -159,6 +160,15 @@ Angle = Annotated[Number, Field(ge=-90, le=90)]
 BladeCurves = Annotated[dict[Angle, CurvesSpec], BeforeValidator(_distinct_angles)]
 
 
+Source = Literal["guessed", "data_sheet", "fitted"]
+
+
+class SourcesSpec(Section):
+    head: Source | None = None
+    efficiency: Source | None = None
+    motor: Source | None = None
+
+
 class ModelSpec(CurvesSpec):
     band: BandSpec | None = None
     moody_exponent: Annotated[Number, Field(ge=0, le=0.5)] = 0.1
@@ -167,6 +177,8 @@ class ModelSpec(CurvesSpec):
     rated_speed: Positive | None = None
     blades: Annotated[BladeCurves, Field(min_length=1, max_length=32)] | None = None
     surface: SurfaceSpec | None = None
+    source: SourcesSpec = SourcesSpec()
+    original: dict[str, Any] | None = None  # the model before any calibration; checked when it is used
 
 
 def _speed_ratios(speeds: tuple[float, float]) -> tuple[float, float]:
@@ -196,12 +208,14 @@ class PumpSpec(Section):
     drive: DriveSpec | None = None
     blade: Annotated[float | Literal["steps", "continuous"], BeforeValidator(_blade)] | None = None
     branch_loss: NotNegative = 0.0
+    assumed_loss: Annotated[Number, Field(ge=0, le=50)] = 0.0
     elevation: Number | None = None
 
 
 class SystemSpec(Section):
     static_head: Number | None = None
     resistance: NotNegative
+    source: Source | None = None
 
 
 class SupplyLimitsSpec(Section):

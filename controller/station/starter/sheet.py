@@ -8,7 +8,7 @@ from controller.station.schema.station import MAX_PUMPS
 from controller.station.starter.wording import drive_text, models_and_pumps, plain, points_text, unless
 from controller.units import SPECIFIC_WEIGHT, Units
 
-_SHARES = (0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3)  # of the duty flow: where the curves get their points
+SHARES = (0.4, 0.55, 0.7, 0.85, 1.0, 1.15, 1.3)  # of the duty flow: where the curves get their points
 _EFFICIENCY = 80.0
 _SHUT_OFF = 4 / 3  # of the duty head
 MOTOR_RESERVE = 1.1
@@ -42,7 +42,7 @@ class DataSheet:
 
     @property
     def rated_power(self) -> float:
-        return self.motor_power or MOTOR_RESERVE * max(map(self.shaft_power_at, _SHARES))
+        return self.motor_power or MOTOR_RESERVE * max(map(self.shaft_power_at, SHARES))
 
     @property
     def duty_pumps(self) -> int:
@@ -85,7 +85,7 @@ def refuse_impossible(sheet: DataSheet) -> None:
 
 def model_text(name: str, sheet: DataSheet) -> str:
     def points(curve: Callable[[float], float]) -> str:
-        return points_text((share * sheet.flow, curve(share)) for share in _SHARES)
+        return points_text((share * sheet.flow, curve(share)) for share in SHARES)
 
     shut_off = "the shut-off head" if sheet.shutoff_head else "a shut-off head a third above it"
     peak = "the efficiency given" if sheet.efficiency else f"an assumed {_EFFICIENCY:g} %"
@@ -103,6 +103,8 @@ def model_text(name: str, sheet: DataSheet) -> str:
     motor:
       rated_power: {power}{unless(sheet.motor_power, "10 % above the most that the pump takes")}
       efficiency: 94  # GUESSED
+    # Change each to data_sheet as you replace it. No wear is stated against a guess.
+    source: {{head: guessed, efficiency: guessed, motor: {"data_sheet" if sheet.motor_power else "guessed"}}}
 """
 
 

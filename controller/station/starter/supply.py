@@ -27,6 +27,7 @@ def system_text(sheet: DataSheet, level: float) -> str:
 system:
   static_head: {plain(level + lift)}  # GUESSED: {lifts} from a suction level of {plain(level)}
   resistance: {plain(resistance)}  # GUESSED: the duty head with {running}
+  source: guessed
 """
 
 
