@@ -46,6 +46,8 @@ def continued(curve: RatedCurve, values: Array, flows: Array) -> Array:
 
 
 class CurveModel:
+    EFFICIENCY_SHAPE = _POWER_SHAPE
+
     def __init__(
         self, unit: CurveUnit, by_power: Mapping[float, bool], moody: float, branch_loss: float
     ) -> None:

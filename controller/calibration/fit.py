@@ -1,6 +1,6 @@
 """From a record to corrected pumps and a corrected system curve."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,7 +97,7 @@ def plain_heads(
     models: Sequence[Model], system: System | None, record: Record, recent: bool
 ) -> dict[int, Parabola]:
     """For the pumps whose flow is metered, unless they or one on their meter have blades or a surface."""
-    heads, found = recorded_heads(models, record, system), {}
+    heads, found = recorded_heads(models, record, system), dict[int, Parabola]()
     fits = _screened(models, record, heads)
     for pumps, meters in _groups(fits, [meter for meter in meters_of(record) if meter.quantity == "flow"]):
         if all(isinstance(own := models[pump], CurveModel) and not own.unit.blades for pump in pumps):
@@ -111,13 +111,17 @@ def plain_heads(
 
 def loosened(
     models: Sequence[Model], system: System | None, record: Record
-) -> list[tuple[list[int], Adjustment]]:
-    """Each group of pumps fitted with every term, so that its covariance holds all that the record leaves open."""
-    heads, found = recorded_heads(models, record, system), []
+) -> Iterator[tuple[list[int], Adjustment, set[int]]]:
+    """Each group fitted with every term, whose covariance then holds all that the record leaves open.
+
+    With it come its pumps, and those of them whose power is metered.
+    """
+    heads = recorded_heads(models, record, system)
     fits = _screened(models, record, heads)
     for pumps, meters in _groups(fits, meters_of(record)):
-        found.append((pumps, _Group(fits, record, heads, pumps, meters).loosened()))
-    return found
+        if meters:
+            powered = {p for p in pumps if any(m.quantity == "power" and m.reads(p) for m in meters)}
+            yield pumps, _Group(fits, record, heads, pumps, meters).loosened(), powered
 
 
 def _usual_friction(record: Record, system: System) -> float:

@@ -55,14 +55,14 @@ def groups(meters: Sequence[Meter], pumps: Sequence[int]) -> list[tuple[list[int
     return [([pump], [meter for meter in own if meter.pump == pump]) for pump in pumps]
 
 
-def operation(models: Sequence[Model], record: Record, heads: Array) -> Array:
+def operation(models: Sequence[Model], record: Record, heads: Array, held: bool = True) -> Array:
     """Flows and powers, by pump and row: 0 for a pump at rest, and NaN where it cannot be told."""
     found = np.zeros((2, len(models), len(record)))
     for pump, model in enumerate(models):
         running = record.running(pump, heads)
         known = np.isfinite(running.speeds + heads + (0 if running.blades is None else running.blades))
         on = known & (running.speeds > 0)
-        found[:, pump, on] = model.operate(running.at(on), held=True)
+        found[:, pump, on] = model.operate(running.at(on), held)
         found[:, pump, ~known & (running.speeds != 0)] = np.nan
     return found
 

@@ -1,4 +1,4 @@
-"""The plain head curve H = a·k² − b·Q² of each pump on a flow meter, which owes nothing to the file's curves."""
+"""The plain head curve H = a·k² − b·Q² of each pump on a flow meter, which owes nothing to the file."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -36,7 +36,7 @@ def _only_noise(heads: Array) -> bool:
 
 
 def fit_parabolas(running: Sequence[Running], meters: Sequence[Meter], weights: Array) -> list[Parabola]:
-    """Least relative error in flow, growing only linearly for wild rows. A meter's pump is a place in `running`."""
+    """Least relative error in flow, linear for wild rows. A meter's pump is a place in `running`."""
     speeds = np.array([one.speeds for one in running])
     on, count = speeds > 0, len(running)
     heads = np.where(on, running[0].heads / np.where(on, speeds, 1.0) ** 2, np.nan)

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from controller.calibration.recorded_duty import Spell, in_band
 from controller.control.controller import Controller
@@ -26,6 +27,16 @@ _WAITING_CYCLES = 4  # for it to react to a duty that is not met
 _OFF_DUTY = 0.02
 # Water that is owed, or ahead, is made up over this time, by at most this share of the flow.
 _MAKE_UP_TIME, _MAKE_UP_SHARE = 3600.0, 0.25
+_GOLDEN = 0.6180339887  # its multiples spread evenly over a spell
+
+
+class Moment(NamedTuple):
+    """How the pumps ran at one moment of a spell."""
+
+    spell: Spell
+    head: float
+    speeds: list[float]
+    blades: list[float]
 
 
 @dataclass
@@ -40,6 +51,7 @@ class Outcome:
     most_ahead: float = 0.0
     energies: list[float] = field(default_factory=list)  # by spell
     volumes: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))  # by pump
+    moments: list[Moment] = field(default_factory=list)  # one for each spell
 
 
 class Replay:
@@ -82,6 +94,7 @@ class Replay:
 
     def _follow(self, spell: Spell) -> None:
         left, waited = spell.seconds, 0
+        sampled = spell.seconds * (1 - _GOLDEN * (1 + len(self.outcome.moments)) % 1)
         most = _MAKE_UP_SHARE * spell.flow
         target = spell.flow + min(max(self._owed / _MAKE_UP_TIME, -most), most)
         while left > 1e-6:
@@ -96,7 +109,14 @@ class Replay:
             )
             seconds = left if left < seconds + _CYCLE else seconds
             self._count(spell, head, seconds)
+            if left - seconds < sampled <= left:
+                self._keep(spell, head)
             self._now, left = self._now + seconds, left - seconds
+
+    def _keep(self, spell: Spell, head: float) -> None:
+        speeds = [self._running[p].speed if p in self._running else 0.0 for p in range(len(self._blades))]
+        blades = [math.nan if blade is None else blade for blade in self._blades]
+        self.outcome.moments.append(Moment(spell, head, speeds, blades))
 
     def _settled(self, spell: Spell) -> tuple[float, float]:
         settings = list(self._running.values())

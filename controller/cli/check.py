@@ -11,6 +11,7 @@ from controller.daemon.replanning.sources import WatchedTable
 from controller.errors import InputError
 from controller.field.timing import too_slow_on_the_wire
 from controller.station.load import Station, read_station
+from controller.station.sources import cautions
 from controller.station.unit_checks import hopeless_target
 from controller.studies.station_summary import Record, station_summary
 from controller.tables.forecasts import read_loads
@@ -30,7 +31,7 @@ def check(
         raise InputError(station.document.say(key, words))
     assumed = _check_beyond_the_file(station)
     summary = station_summary(station)
-    summary["notes"] = [*summary["notes"], *assumed]
+    summary["notes"] = [*summary["notes"], *assumed, *cautions(station)]
     print_json(summary) if as_json else _print(station, summary)
     if live:
         # Imported here, so that checking a file does not load the S7 and Modbus libraries.

@@ -26,6 +26,8 @@ from controller.station.validation import likely
 from controller.tables.epanet import Network
 
 _KINDS = ("supply", "lift", "booster")
+_EXPORT = "For --from an export"
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".json", ".zip", ".gz")
 
 
 class Question(NamedTuple):
@@ -101,7 +103,23 @@ def init(
     ] = None,
     network: Annotated[
         Path | None,
-        typer.Option("--from", metavar="NETWORK.inp", help="Take the pumps from an EPANET model."),
+        typer.Option("--from", metavar="FILE", help="Take the pumps from a SCADA export or an EPANET model."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SIGNAL=COLUMN[:UNIT]", help="What a column holds. Repeatable.", rich_help_panel=_EXPORT
+        ),
+    ] = None,
+    history: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="A key of the history section. Repeatable.", rich_help_panel=_EXPORT
+        ),
+    ] = None,
+    suction_level: Annotated[
+        float | None,
+        typer.Option(help="Above the gauge, if no column has it.", show_default="0", rich_help_panel=_EXPORT),
     ] = None,
     drives: Annotated[str | None, _option("drives", "all; at a lift station none")] = None,
     station: Annotated[str | None, _option("station", "the file's name", "ID")] = None,
@@ -118,26 +136,36 @@ def init(
     jockey_flow: Annotated[str | None, _option("jockey_flow", "none")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a first station file from data-sheet numbers or an EPANET model. With neither, it asks."""
+    """Write a first station file from a data sheet, an export or an EPANET model. With none, it asks."""
     given = {name: context.params[name] for name in _QUESTIONS}
     given["pumps"] = ",".join(pumps) if pumps else None
     refuse_existing([file])
+    recorded = bool(column or history or suction_level is not None)
+    if network is None and recorded:
+        raise InputError("--column, --history and --suction-level describe an export. Name it with --from.")
     asking = network is None and (flow is None or head is None)
     if asking and not sys.stdin.isatty():
         raise InputError(
             "one pump's duty point is needed. Give --flow and --head, or run this on a terminal."
         )
-    text = _from_network(network, given, file) if network else _from_answers(_answers(given, file, asking))
+    said, more = list[str](), dict[str, Any]()
+    if network and (recorded or network.is_dir() or network.suffix.lower() in _TABLES):
+        text, said, more = _from_export(network, given, file, column or [], history or [], suction_level)
+    else:
+        text = (
+            _from_network(network, given, file) if network else _from_answers(_answers(given, file, asking))
+        )
     name = shlex.quote(f"./{file}" if str(file).startswith("-") else str(file))
     if name.isprintable():
         text = re.sub(r"(pumpwright [a-z-]+) FILE", lambda hint: f"{hint[1]} {name}", text)
     made = build_station(parse_document(text, file))  # nothing is written that `check` would refuse
     write_new({file: text.encode()})
     if as_json:
-        print_json({"file": str(file), "station": made.name})
+        print_json({"file": str(file), "station": made.name, **more})
         return
     curves = f"those of {network}" if network else "guessed from one point"
-    print(f"Wrote {file}, in advise mode. Its head and efficiency curves are {curves}.")
+    first, *rest = said or [f"Its head and efficiency curves are {curves}."]
+    print(f"Wrote {file}, in advise mode. {first}", *rest, sep="\n")
     print(f"Replace each figure marked GUESSED, then: pumpwright check {name}")
 
 
@@ -152,13 +180,53 @@ def _from_answers(answers: dict[str, Any]) -> str:
     return booster_text(sheet, Pressures(**own)) if kind == "booster" else supply_text(sheet)
 
 
-def _from_network(path: Path, given: dict[str, str | None], file: Path) -> str:
-    own = ("station", "pumps", "drives", "flow_unit", "head_unit", "power_unit")
+def _from_export(
+    path: Path,
+    given: dict[str, str | None],
+    file: Path,
+    columns: list[str],
+    history: list[str],
+    level: float | None,
+) -> tuple[str, list[str], dict[str, Any]]:
+    """The file's text, what to say of it, and the same for --json."""
+    from controller.calibration.scores import mean_errors
+    from controller.station.sources import cautions
+    from controller.studies.first_station import first_station
+
+    own = ("station", "flow_unit", "head_unit", "power_unit")
+    _only(given, own)
+    if level is not None and not abs(level) < 1e5:
+        raise InputError(f"--suction-level is {level:g}. Give the water's height above the discharge gauge.")
+    name, *names = (_parsed(key, given[key] or _default(key, {}, file)) for key in own)
+    style = {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in history)}
+    sheet, notes = DataSheet(name, units.Units(*names), 1, 0, 100.0, 30.0), list[str]()
+    try:
+        text, mapped, calibration = first_station(path, file, sheet, columns, style, level, notes)
+    except InputError as error:  # there is no file to edit yet
+        words = re.sub(r"\bhistory\.(?!columns)([a-z_]+)", r"--history \1=...", str(error))
+        raise InputError(words) from None
+    print_notes(notes)
+    fitted, errors = list(calibration.correction.entries), mean_errors(calibration.comparisons, "flow")
+    said = [f"Head curves fitted to {path}: {', '.join(fitted) or 'none'}."]
+    said += [f"  {signal} is read from {column!r}" for signal, column in mapped.items()]
+    if errors:
+        said.append(
+            f"Fitted to the first 80 % of the rows, they miss the later flows by {100 * errors[1]:.1f} %."
+        )
+    said += cautions(calibration.correction.station)
+    return text, said, {"columns": mapped, "fitted": fitted, "flow_error": errors and 100 * errors[1]}
+
+
+def _only(given: dict[str, str | None], own: tuple[str, ...]) -> None:
     for name, text in given.items():
         if text is not None and name not in own and (name, text) != ("kind", "supply"):
             raise InputError(
                 f"{_flag(name)} does not go with --from, which writes a supply station. Leave it out."
             )
+
+
+def _from_network(path: Path, given: dict[str, str | None], file: Path) -> str:
+    _only(given, ("station", "pumps", "drives", "flow_unit", "head_unit", "power_unit"))
     network = Network(path)
     pumps = network.pumps([name.strip() for name in (given["pumps"] or "").split(",") if name.strip()])
     names = (

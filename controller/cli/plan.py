@@ -18,6 +18,7 @@ from controller.cli.output import (
 )
 from controller.errors import InputError
 from controller.station.load import Station
+from controller.station.sources import cautions
 from controller.studies.plan_results import Record
 from controller.tables.cells import quantities
 from controller.tables.reader import read_table
@@ -56,6 +57,7 @@ def plan(
         "lift": lift,
         "time_limit": time_limit,
     }
+    print_notes(cautions(station))
     if duties is None:
         record = api.plan(station, flow=flow, head=head, runner_up=True, **request)
         print_json(record) if as_json else _print_plan(station, record, objective)

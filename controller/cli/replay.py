@@ -52,6 +52,9 @@ def replay(
 
 def _print(found: Record, units: Units) -> None:
     screen, proposed, errors = console(), found["proposed"], found["model_error"]
+    if found["warning"]:
+        screen.print(f"{found['warning']}\n", style="bold", soft_wrap=True)
+    scale, unit = (100 / found["baseline_kwh"], "%") if found["energy_is_guessed"] else (1.0, "kWh")
     curves = "curves calibrated on the record" if found["curves"] == "calibrated" else "the file's curves"
     screen.print(
         f"{found['station']}: {found['hours']:.1f} h, {units.say_volume(found['volume_m3'])}, on {curves}\n",
@@ -59,17 +62,24 @@ def _print(found: Record, units: Units) -> None:
     )
 
     def row(name: str, energy: float, side: Record) -> list[str]:
-        return [name, cell(energy, 0), str(side["starts"]), cell(side["in_band"], 1)]
+        return [
+            name,
+            cell(scale * energy, 0 if unit == "kWh" else 1),
+            str(side["starts"]),
+            cell(side["in_band"], 1),
+        ]
 
     rows = [
         row("As recorded", found["baseline_kwh"], found["recorded"]),
         row("Under the controller", found["energy_kwh"], proposed),
     ]
-    screen.print(table(["", "Energy kWh", "Starts", "In band %"], rows))
+    screen.print(table(["", f"Energy {unit}", "Starts", "In band %"], rows))
     lines = [""]
-    if found["saving_kwh"] is not None:
+    if found["saving_percent"] is not None:
         worth = "" if found["saving_cost"] is None else f", worth {found['saving_cost']:.0f}"
-        saving = f"{found['saving_percent']:.2f} % ({found['saving_kwh']:.0f} kWh{worth})"
+        amount = "" if found["saving_kwh"] is None else f" ({found['saving_kwh']:.0f} kWh{worth})"
+        low, high = found["saving_range_percent"]
+        saving = f"{found['saving_percent']:.2f} %{amount}, in a range of {low:.1f} to {high:.1f} %"
         lines.append(f"Saving: {saving}. It is simulated: both rows are the model's, for the same water.")
     if known := [f"{error:.1f} % in {name}" for name, error in errors.items() if error is not None]:
         metered = f" The meters read {found['metered_kwh']:.0f} kWh." if found["metered_kwh"] else ""

@@ -16,6 +16,7 @@ from controller.scheduling.problem import Outlook, Setup, Start
 from controller.scheduling.schedule import make_schedule
 from controller.scheduling.series import NO_SERIES, Series
 from controller.station.load import Station, read_station
+from controller.station.sources import cautions
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
 from controller.studies.plan_results import Record
 from controller.studies.schedule_results import schedule_records
@@ -48,7 +49,7 @@ def schedule(
     forecast = read_forecast(station, forecast_file)
     timetable = Timetable.of(station.spec, forecast.times[0].tzinfo or UTC)
     edges, prices, windows = forecast.edges, _prices(station, timetable, forecast), []
-    print_notes(forecast.notes)
+    print_notes([*forecast.notes, *cautions(station)])
     if timetable.empty:
         load = Series(edges[:-1], edges[1:], forecast.load)
         windows = [w for w in timetable.windows(edges[0], edges[-1]) if timetable.is_dry(w, load)]

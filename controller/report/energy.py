@@ -15,6 +15,7 @@ from controller.report.measured import pump_readings
 from controller.report.plot import Axis, Chart, axis
 from controller.station.load import Station
 from controller.studies.correcting import curves_of
+from controller.studies.saving import energy_is_guessed
 from controller.units import KILOWATT_HOUR, Units
 
 _PERIODS = {"hour": 3600, "day": 86400, "week": 7 * 86400, "four weeks": 28 * 86400}
@@ -26,7 +27,7 @@ class Use(NamedTuple):
     hours: float
     starts: int
     volume: float
-    kwh: float
+    kwh: float | None  # None where it would rest on a guessed efficiency alone
     in_band: float | None  # % of its running time
 
 
@@ -110,4 +111,6 @@ def energy_use(station: Station, record: Record) -> Energy:
     rows = spread_over(np.flatnonzero(sums[0] > 0), _MOST_DUTIES)
     duties = np.column_stack([sums[0, rows] / station.units.flow, heads[rows] / station.units.head])
     charts = _charts(record, sums[1] * seconds, sums[0] * seconds, station.units)
+    if energy_is_guessed(station, record):
+        return Energy([use._replace(kwh=None) for use in uses], total._replace(kwh=None), 0.0, [], duties)
     return Energy(uses, total, 100 * metered / KILOWATT_HOUR / kwh if kwh else 0.0, charts, duties)

@@ -51,7 +51,7 @@ def texts(values: Iterable[float], digits: int = 7) -> list[str]:
 
 
 def _curve(like: CurveSpec, flows: Array, values: Array) -> Entry:
-    """In the form that the file had if that can hold it, with no more coefficients or points than it takes."""
+    """In the form that the file had if that can hold it, with as few coefficients or points as it takes."""
     allowed = _FAITHFUL * float(np.abs(values).max())
     if like.poly:
         for degree in range(1, max(len(like.poly), 5)):

@@ -33,10 +33,13 @@ def _wrapped(line: re.Match[str]) -> str:
     return re.sub(r"((?:[^]]*\],){4}) ", rf"\1\n{line[1]}         ", line[0])
 
 
-def rewritten(document: Document, data: dict[str, Any]) -> str:
-    """Comments inside a changed section are lost; so are all, in a file that cannot be cut into sections."""
+def rewritten(document: Document, data: dict[str, Any], text: str | None = None) -> str:
+    """Comments inside a changed section are lost; so are all, in a file that cannot be cut into sections.
+
+    `text` is the document's own, if it is not on disk yet.
+    """
     try:
-        text = _spliced(document, data)
+        text = _spliced(document, data, text)
         if parse_document(text, Path()).data == data:
             return text
     except (InputError, yaml.YAMLError):
@@ -44,8 +47,9 @@ def rewritten(document: Document, data: dict[str, Any]) -> str:
     return as_yaml(data)
 
 
-def _spliced(document: Document, data: dict[str, Any]) -> str:
-    text = unicode_text(read_bytes(document.path, MAX_BYTES)) if document.path.is_file() else None
+def _spliced(document: Document, data: dict[str, Any], text: str | None) -> str:
+    if text is None and document.path.is_file():
+        text = unicode_text(read_bytes(document.path, MAX_BYTES))
     root = yaml.compose(text or "", Loader=yaml.BaseLoader)
     if not text or not isinstance(root, yaml.MappingNode):
         return ""

@@ -45,6 +45,11 @@ def sources_of(station: Station, pump: str) -> Sources:
     )
 
 
+def guessed_efficiencies(station: Station) -> list[int]:
+    names = enumerate(station.works.names)
+    return [pump for pump, name in names if sources_of(station, name).efficiency == "guessed"]
+
+
 def with_data(station: Station, data: dict[str, Any]) -> Station:
     document = station.document
     return station if data == document.data else build_station(Document(document.path, data, document.places))

@@ -141,10 +141,7 @@ class Versions:
             raise InputError(
                 f"version {number} corrects other pumps or curves than the station file now has. {fix}"
             )
-        # Under these targets a stored curve is a flattened setpoint, or would move the consumers' pressure.
-        target = filed.settings.target
-        held = target is not None and target.kind in ("pressure", "system_curve")
-        system = System(*version.system) if version.system and not held else None
+        system = System(*version.system) if version.system else None
         return with_entries(filed, version.models, system, version.assumed_losses)
 
     def add(self, version: Version) -> int:

@@ -112,7 +112,7 @@ def _without(station: Station, correction: Correction, pumps: Collection[str], s
 
 
 def assumed_losses(calibration: Calibration, corrected: Collection[str]) -> dict[str, float]:
-    """In %, for the pumps that keep a catalogue's curves beside `corrected` ones, and so would win every plan.
+    """In %, for pumps that keep a catalogue's curves beside `corrected` ones, and so would win every plan.
 
     One that the record does not show is taken to be as worn as the worst of the others.
     """

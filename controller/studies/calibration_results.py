@@ -77,9 +77,7 @@ def _pump_record(calibration: Calibration, name: str, fit: PumpFit) -> Json:
         "source": sources_of(calibration.correction.station, name)._asdict(),
         "assumed_loss": calibration.correction.station.spec.pumps[name].assumed_loss or None,
     }
-    if verdict := calibration.lost.get(name):
-        record["reason"] = _LOST[verdict]
-    elif fit.rows:
+    if fit.rows:
         form = calibration.correction.redrawn.get(name)
         degrees = {"head": max(fit.degrees[0], 2 if form else 0), "efficiency": fit.degrees[1]}
         record.update(method="refitted" if max(degrees.values()) > 1 else "shifted", fitted_rows=fit.rows)
@@ -88,6 +86,8 @@ def _pump_record(calibration: Calibration, name: str, fit: PumpFit) -> Json:
         record["uncertainty"] = {
             q: 100 * u for q, u in zip(QUANTITIES, fit.uncertainty, strict=True) if q in fit.measured
         }
+        if verdict := calibration.lost.get(name):
+            record.update(method="kept", reason=_LOST[verdict], form=None)
     elif why := calibration.correction.refused.get(name):
         record["reason"] = (
             f"no pump can have the curves that its readings ask for ({why}). Check its meters' units"

@@ -84,7 +84,7 @@ def parabola_entries(
 def correct(
     station: Station, record: Record, forms: Mapping[str, Form], progress: Progress = lambda _: None
 ) -> Correction:
-    """A pump that is not in `forms` is corrected. A guess is no place to start, so a parabola takes its place."""
+    """A pump that is not in `forms` is corrected. A parabola first takes the place of any guess."""
     names, recent = station.works.names, {name for name, form in forms.items() if form == "recent_quadratic"}
     plain = (unproven(station) | {name for name, form in forms.items() if form == "quadratic"}) - recent
     drawn = parabola_entries(station, record, plain, False) | parabola_entries(station, record, recent, True)

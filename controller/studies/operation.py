@@ -45,7 +45,7 @@ def read_operation(
             raise InputError(f"{own[0]}: the daemon's history is not joined with other files. Give it alone.")
         (times, values), zoned = _own_history(own[0], signals, span), True
     else:
-        timed = read_signals(station, paths, signals, progress)
+        timed = read_signals(station, paths, signals, progress, estimates=False)
         times, values, zoned = timed.times.seconds, timed.values, not np.isnan(timed.times.offsets).any()
         said = timed.table.notes
     order = np.argsort(times, kind="stable")
@@ -56,7 +56,9 @@ def read_operation(
         if np.isnan(values[name]).all():
             del values[name]
     _require(station, path, values)
-    pumps = tuple(_pump(station, place, values, len(times)) for place in range(len(station.works.pumps)))
+    pumps = tuple(
+        pump_record(station, place, values, len(times)) for place in range(len(station.works.pumps))
+    )
     others = map(values.get, _STATION_SIGNALS[1:])
     record = Record(times[order], values["suction_level"], pumps, *others, zoned=zoned)
     if notes is not None:
@@ -128,6 +130,15 @@ def _require(station: Station, path: str, values: Mapping[str, Array]) -> None:
     needed = [["suction_level"]]
     if system is None or system.static_head is None:
         needed.append(["discharge_head", *["discharge_level"] * (system is not None)])
+    for choices in [*needed, *pump_needs(station, values)]:
+        if not any(signal in values for signal in choices):
+            fix = f"Name a column so, or map it under history.columns in {station.document.path}."
+            raise InputError(f"{path}: no values for {' or '.join(choices)}. {fix}")
+
+
+def pump_needs(station: Station, values: Mapping[str, Array]) -> list[list[str]]:
+    """What tells how each pump ran: one signal from each list."""
+    needed = []
     told = {
         name
         for name in station.works.names
@@ -143,13 +154,10 @@ def _require(station: Station, path: str, values: Mapping[str, Array]) -> None:
             needed.append([f"{name}.{part}" for part in ("running", "speed", "power", "flow")])
         if unit.blades and unit.blades.mode != "set":
             needed.append([f"{name}.blade"])
-    for choices in needed:
-        if not any(signal in values for signal in choices):
-            fix = f"Name a column so, or map it under history.columns in {station.document.path}."
-            raise InputError(f"{path}: no values for {' or '.join(choices)}. {fix}")
+    return needed
 
 
-def _pump(station: Station, place: int, values: dict[str, Array], count: int) -> PumpRecord:
+def pump_record(station: Station, place: int, values: dict[str, Array], count: int) -> PumpRecord:
     name, unit = station.works.pumps[place]
     running, speeds, blades, flows, powers = (values.get(f"{name}.{p}") for p in ("running", *PUMP_READINGS))
     if speeds is None and running is None:

@@ -6,10 +6,13 @@ from controller.calibration.meters import meters_of
 from controller.calibration.record import Record
 from controller.calibration.recorded_duty import recorded_duty
 from controller.calibration.replay import Outcome, Replay
+from controller.calibration.saving_range import saving_range
 from controller.calibration.scores import Comparison, compare, mean_errors
 from controller.calibration.steady import Fate
 from controller.errors import InputError
+from controller.hydraulics.curves import Span
 from controller.station.load import Station
+from controller.station.sources import cautions, guessed_efficiencies, sources_of
 from controller.studies.calibrating import Calibration
 from controller.studies.calibration_results import Json
 from controller.studies.correcting import curves_of
@@ -53,7 +56,20 @@ def replayed_as_filed(
     """On the station file's own curves."""
     curves = curves_of(station)
     comparisons = compare(curves, curves, record) if meters_of(record) else []
-    return {"curves": "file", **_saving(station, record, frozenset(), comparisons, price, progress, tariff)}
+    fitted = ["fitted" in sources_of(station, name) for name in station.works.names]
+    # Beside fitted pumps, an idle one would win on the strength of its catalogue alone.
+    rested = frozenset(pump for pump in _idle(record) if any(fitted) and not fitted[pump])
+    return {"curves": "file", **_saving(station, record, rested, comparisons, price, progress, tariff)}
+
+
+def _idle(record: Record) -> list[int]:
+    return [pump for pump, own in enumerate(record.pumps) if (own.speeds > 0).mean() < _HARDLY]
+
+
+def energy_is_guessed(station: Station, record: Record) -> bool:
+    """With neither a power meter nor a data sheet, energy can be compared but not counted."""
+    ran = any((record.pumps[pump].speeds > 0).any() for pump in guessed_efficiencies(station))
+    return ran and not any(meter.quantity == "power" for meter in meters_of(record))
 
 
 def _saving(
@@ -78,7 +94,13 @@ def _saving(
     same_water = abs(outcome.volume / volume - 1) <= _SAME_WATER
     scale = volume / outcome.volume if same_water else None
     proposed = outcome.energy / KILOWATT_HOUR * (scale or 1.0)
-    saved = recorded - proposed if same_water else None
+    share, span = 1 - proposed / recorded if same_water else None, None
+    if share is not None:
+        span = saving_range(
+            *curves_of(station), record, outcome.moments, share, guessed_efficiencies(station)
+        )
+    guessed = energy_is_guessed(station, record)
+    saved = recorded - proposed if same_water and not guessed else None
     errors = {quantity: mean_errors(comparisons, quantity) for quantity in ("flow", "power")}
     found = {
         "station": station.name,
@@ -88,9 +110,12 @@ def _saving(
         "baseline_kwh": recorded,
         "energy_kwh": proposed,
         "saving_kwh": saved,
-        "saving_percent": None if saved is None else 100 * saved / recorded,
+        "saving_percent": None if share is None else 100 * share,
+        "saving_range_percent": span and [100 * end for end in span],
+        "warning": _warning(span),
+        "energy_is_guessed": guessed,
         "saving_cost": None if saved is None or price is None else saved * price,
-        "money": tariff and money(tariff, duty.spells, outcome.energies, scale),
+        "money": money(tariff, duty.spells, outcome.energies, scale) if tariff and not guessed else None,
         "metered_kwh": duty.metered_energy and duty.metered_energy / KILOWATT_HOUR,
         "model_error": {quantity: pair and 100 * pair[1] for quantity, pair in errors.items()},
         "recorded": {"starts": duty.starts, "in_band": 100 * duty.in_band},
@@ -104,13 +129,21 @@ def _saving(
         },
         "out_of_service": [station.works.names[pump] for pump in sorted(rested)],
     }
-    return found | {"notes": [*_notes(station, found), *_unproven(station, record, outcome)]}
+    return found | {
+        "notes": [*_notes(station, found), *_unproven(station, record, outcome), *cautions(station)]
+    }
+
+
+def _warning(span: Span | None) -> str | None:
+    if span is None or not span[0] <= 0 <= span[1]:
+        return None
+    low, high = (f"{100 * end:.1f}" for end in span)
+    return f"The record does not show a saving: its range, {low} to {high} %, includes zero."
 
 
 def _unproven(station: Station, record: Record, outcome: Outcome) -> Iterator[str]:
     """The model's error says nothing of a pump that the record hardly shows."""
-    idle = [pump for pump, own in enumerate(record.pumps) if (own.speeds > 0).mean() < _HARDLY]
-    used = [pump for pump in idle if outcome.volumes[pump] > 0]
+    used = [pump for pump in _idle(record) if outcome.volumes[pump] > 0]
     water = sum(outcome.volumes[pump] for pump in used)
     if water > _HARDLY * outcome.volume:
         yield (
@@ -130,6 +163,8 @@ def _notes(station: Station, found: Json) -> Iterator[str]:
             f"The controller delivers {share:.1f} % of the recorded water, so no saving is stated."
             " Check the limits, the speed ranges and the staging rules against the record."
         )
+    elif found["energy_is_guessed"]:
+        yield "With no power meter and a guessed efficiency, no kWh and no money can be stated."
     elif error is None:
         yield "No metered power could be set beside the model's, so its error is not known."
     elif abs(saving) < error:

@@ -1,7 +1,6 @@
 """A SCADA export as signals in SI, by the station file's `history` section."""
 
 from collections.abc import Collection
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,31 +12,26 @@ from controller.station.timetable import zone_name
 from controller.station.validation import EntryError
 from controller.tables.cells import header_unit, named_unit
 from controller.tables.logs import Request
+from controller.tables.own_export import is_own_export, measured_only
 from controller.tables.reader import Progress, Table
 from controller.tables.sources import Paths, some
 from controller.tables.timed import Timed, read_timed
-from controller.tables.zones import Times
 
 _LEAST_AMPERES = 3.0  # so that the noise of a pump that never runs is not taken for its full current
 _DRAWING = 0.1  # of the full current: less than any motor takes to turn
 
 
-class Export(NamedTuple):
-    table: Table
-    times: Times
-    signals: dict[str, list[float]]  # NaN in a gap
-
-
-def read_export(station: Station, paths: Paths, signals: Collection[str]) -> Export:
-    """As `read_signals`, for use row by row."""
-    timed = read_signals(station, paths, signals)
-    return Export(timed.table, timed.times, {name: values.tolist() for name, values in timed.values.items()})
-
-
 def read_signals(
-    station: Station, paths: Paths, signals: Collection[str], progress: Progress | None = None
+    station: Station,
+    paths: Paths,
+    signals: Collection[str],
+    progress: Progress | None = None,
+    estimates: bool = True,
 ) -> Timed:
-    """Those of `signals` that the table has. One that is not mapped is looked for under its own name."""
+    """Those of `signals` that the table has. One that is not mapped is looked for under its own name.
+
+    `estimates` are what the daemon's own export holds for meters that the station lacks.
+    """
     history = station.spec.history or HistorySpec()
     history = history.model_copy(update={"timezone": history.timezone or zone_name(station.spec)})
     # These stand in for a signal that the table lacks.
@@ -49,6 +43,8 @@ def read_signals(
     wanted = {name: given.column for name, given in mapped.items()}
     required = [name for name in asked if name in history.columns]
     timed = read_timed(paths, Request(wanted, history), required, progress)
+    if not estimates and is_own_export(timed.table):
+        timed = measured_only(station, paths, Request(wanted, history), required)
     for name, values in timed.values.items():
         if name.endswith(".running"):
             continue

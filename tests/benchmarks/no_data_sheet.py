@@ -1,4 +1,4 @@
-"""Calibration from `init`'s guess, beside a plain quadratic fit, on the fifth of each record that neither saw.
+"""Calibration from `init`'s guess, beside a plain quadratic fit, on the fifth of a record that neither saw.
 
 Arguments: the number of records, the first seed, the hours in each, and of how many one gets a second guess.
 """

@@ -93,3 +93,22 @@ def test_a_real_export_is_predicted_to_within_a_catalogues_error():
     ratios = [row["flow"] / flow for row, flow in pairs if row["status"] == "in_band" and flow]
     assert len(ratios) > len(rows) / 2
     assert 1 < statistics.median(ratios) < 1.25  # worn pumps and an unknown pipe loss give less
+
+
+def test_a_gauge_goes_before_the_system_curve(tmp_path):
+    text = HEADER.replace("\n", ",discharge_head\n") + "".join(
+        TWO_DRIVES.replace("\n", f",{gauge}\n") for gauge in (36, "Bad")
+    )
+    assert [row["head"] for row in records(tmp_path, offline_m(), text)] == approx([32, 30], rel=3e-4)
+    old = predict(tmp_path, offline_m(), text, "--system-curve", "--json").records
+    assert [row["head"] for row in old] == approx([30, 30], rel=3e-4)
+
+
+def test_a_fixed_pumps_power_tells_that_it_runs(tmp_path):
+    text = HEADER.replace("F1.running", "F1.power") + "".join(
+        f"2025-03-01 0{hour}:00,2,0.9596,0.9596,0,{power},0\n" for hour, power in enumerate((880, 3))
+    )
+    assert [running(row) for row in records(tmp_path, offline_m(), text)] == [
+        ["V1", "V2", "F1"],
+        ["V1", "V2"],
+    ]

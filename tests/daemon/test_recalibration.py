@@ -70,9 +70,12 @@ NEW = 2.62413e-2**2 / 4 / 1.85027e-6 / 100  # the top of the catalogue's parabol
 
 def test_estimates_in_the_history_are_not_fitted(tmp_path):
     changes = {"block__absent": ["discharge_level", "setpoint", "pump.power"]}
-    files = written(tmp_path, station(**changes)), history(tmp_path, -4, **changes)
-    found = pumpwright("calibrate", *files, "--json").record
-    assert found["pumps"][0]["measured"] == ["flow"]
+    file, state = written(tmp_path, station(**changes)), history(tmp_path, -4, **changes)
+    exports = [tmp_path / f"{rows}.csv" for rows in ("cycles", "minutes")]
+    for out in exports:
+        assert not pumpwright("export", file, "--state-dir", state, "--rows", out.stem, "--out", out).code
+    for record in (state, *exports):
+        assert pumpwright("calibrate", file, record, "--json").record["pumps"][0]["measured"] == ["flow"]
 
 
 def test_the_proposal_gives_a_command_that_works_as_typed(worn, tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.benchmarks import saving_range
 from tests.support import records
 from tests.support.files import offline_m, reference_file, written
 from tests.support.in_process import pumpwright
@@ -96,3 +97,18 @@ def test_a_real_record_gets_the_same_water():
     assert found["proposed"]["volume_m3"] == pytest.approx(found["volume_m3"], rel=0.01)
     assert found["baseline_kwh"] == pytest.approx(found["metered_kwh"], rel=0.02)
     assert found["proposed"]["in_control"] > 99 and "P13" in found["out_of_service"]
+
+
+def test_a_range_that_includes_zero_is_said_first(replayed):
+    unmetered = records.without(THREE_DRIVES, "flow", "power")
+    low, high = replayed(unmetered, "--json").record["saving_range_percent"]
+    assert low < 0 < 100 * (1 - 2458.7 / 2477.6) < high
+    assert replayed(unmetered).out.startswith("The record does not show a saving")
+
+
+def test_meters_narrow_the_range_around_the_true_saving(tmp_path):
+    cases = list(saving_range.CASES)
+    metered, unmetered = (saving_range.trial(3, case, tmp_path) for case in (cases[0], cases[2]))
+    for low, high, _, true in (metered, unmetered):
+        assert low < true < high
+    assert metered[1] - metered[0] < unmetered[1] - unmetered[0]

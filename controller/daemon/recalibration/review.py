@@ -28,7 +28,7 @@ from controller.store.curve_versions import Review, Version, Versions, basis_of
 from controller.store.history_reader import DAY
 from controller.studies.calibrating import FITTED_SHARE, Calibration, assumed_losses, calibrate
 from controller.studies.calibration_results import calibration_record, hard_to_tell_apart, pump_wear
-from controller.studies.correcting import curves_of
+from controller.studies.correcting import curves_of, holds_a_pressure
 from controller.studies.operation import read_operation
 
 # A new version has to cut the mean error by this share of it, and by this share of the reading.
@@ -93,13 +93,15 @@ def _propose(versions: Versions, calibration: Calibration, last: Version | None,
         return "The curves in force are kept: no new ones predict the latest rows clearly better."
     summary = f"corrects {', '.join([*names, *['the system curve'] * (system is not None)])}"
     models = (last.models if last else {}) | {name: correction.entries[name] for name in names}
+    # An earlier release fitted a system curve to a held pressure too.
+    earlier = last.system if last and not holds_a_pressure(filed) else None
     version = Version(
         number=0,
         time=now,
         basis=basis_of(filed),
         models=models,
         assumed_losses=assumed_losses(calibration, models),
-        system=(system.static_head, system.resistance) if system else last.system if last else None,
+        system=(system.static_head, system.resistance) if system else earlier,
         summary=summary,
     )
     number = versions.add(version)

@@ -40,9 +40,11 @@ limits:
 """
 
 
-def duty_text(drives: bool, flow: float, watts: float) -> str:
+def duty_text(drives: bool, flow: float, watts: float, target: str | None = None) -> str:
     starts = starts_per_hour(watts)
-    target = "{kind: system_curve}  # the head that the system curve asks for; consumers set the flow"
+    target = (
+        target or "{kind: system_curve}  # the head that the system curve asks for; consumers set the flow"
+    )
     if not drives:
         target = f"{{kind: flow, value: {plain(flow)}}}  # GUESSED: one pump's duty"
     rest = f"{30 // starts}min"
