@@ -25,11 +25,14 @@ _LEAST = 0.001  # of the energy: the replay's own steps are no finer
 _UNSEEN = 0.4  # of the fit's first allowance, which is wide so that it never holds a fit back
 _GUESSED_SHAPE = 3.0  # times that allowance, where not even the best flow is known
 _NUDGE = 0.002
+# Terms make up for each other only along a curved valley, so draws are shrunk and their effect scaled back.
+_SHRUNK = 0.03
 
 
 def _draws(
     models: Sequence[Model], system: System | None, record: Record, guessed: Collection[int]
 ) -> Iterator[list[Model]]:
+    """The likeliest curves, and then shrunken draws about them."""
     random, centres = np.random.default_rng(0), list(models)
     moves = [_UNSEEN * model.prior * random.standard_normal((_DRAWS, len(model.prior))) for model in models]
     unmetered = set(range(len(models)))
@@ -44,8 +47,12 @@ def _draws(
     for pump in unmetered.intersection(guessed):
         if isinstance(model := centres[pump], CurveModel):
             moves[pump][:, model.EFFICIENCY_SHAPE] *= _GUESSED_SHAPE / _UNSEEN
+    yield centres
     for draw in range(_DRAWS):
-        yield [model.with_terms(model.terms + own[draw]) for model, own in zip(centres, moves, strict=True)]
+        yield [
+            model.with_terms(model.terms + _SHRUNK * own[draw])
+            for model, own in zip(centres, moves, strict=True)
+        ]
 
 
 def _as_record(rows: Sequence[Spell | Moment], factors: Array | float = 1.0) -> Record:
@@ -98,7 +105,7 @@ def saving_range(
             return 0.0
         return float(1 - (after @ weights / (wanted @ weights)) / (before @ weights / (flows @ weights)))
 
-    drawn = [saved(operated(curves)) for curves in _draws(models, system, record, guessed)]
-    low, middle, high = np.quantile(drawn, [0.16, 0.5, 0.84]) + saving - saved(filed)
-    reach = _DEVIATIONS * (high - low) / 2 + _LEAST
+    middle, *drawn = (saved(operated(curves)) for curves in _draws(models, system, record, guessed))
+    reach = _DEVIATIONS * float(np.ptp(np.quantile(drawn, [0.16, 0.84]))) / 2 / _SHRUNK + _LEAST
+    middle += saving - saved(filed)
     return float(min(middle, saving) - reach), float(max(middle, saving) + reach)

@@ -58,10 +58,11 @@ def on_true_pumps(truth, clean, moments):
     return 100 * (1 - ours["power"].sum() / ours["flow"].sum() * clean["flow"].sum() / clean["power"].sum())
 
 
-def trial(seed, case, folder):
+def trial(seed, case, folder, rows=200):
     random = np.random.default_rng([seed, 2])
     truth = worn(random)
-    clean = records.m_running(truth, 400, seed)
+    clean = {name: own[::2] for name, own in records.m_running(truth, 2 * rows, seed).items()}
+    clean["time"] = records.START + 300 * np.arange(rows)
     read = records.without(records.spoiled(clean, seed, outliers=0.02), *CASES[case])
     filed = written(folder, guessed(random) if "guessed" in case else offline_m(**RULES))
     with mock.patch.object(saving, "saving_range", wraps=saving.saving_range) as watched:

@@ -38,7 +38,7 @@ def test_no_wear_is_stated_against_a_guess_and_no_energy_without_a_meter(from_a_
     assert {value for pump in found["pumps"] for value in (pump["wear"] or {}).values()} <= {None}
     sources = station["models"][station["pumps"]["P1"]["model"]]["source"]
     assert sources == {"head": "fitted", "efficiency": "guessed", "motor": "guessed"}
-    files = folder / "out.yaml", records.saved(folder, supply.part(COLUMNS, slice(72)), "days.csv")
+    files = folder / "out.yaml", records.saved(folder, supply.part(COLUMNS, slice(24)), "days.csv")
     saving = pumpwright("replay", *files, "--as-filed", "--price", 0.1, "--json").record
     assert saving["saving_percent"] is not None
     assert (saving["saving_kwh"], saving["saving_cost"], saving["energy_is_guessed"]) == (None, None, True)
@@ -47,7 +47,7 @@ def test_no_wear_is_stated_against_a_guess_and_no_energy_without_a_meter(from_a_
 
 
 def test_a_report_counts_no_energy_from_a_guess(from_a_guess, tmp_path):
-    days = records.saved(tmp_path, supply.part(COLUMNS, slice(72)))
+    days = records.saved(tmp_path, supply.part(COLUMNS, slice(36)))
     assert not pumpwright("report", from_a_guess[0] / "out.yaml", days, "--out", tmp_path / "r.html").code
     page = (tmp_path / "r.html").read_text()
     assert "the energy is not known" in page
@@ -120,7 +120,8 @@ def test_init_makes_a_station_from_an_export_alone(tmp_path):
     assert pumpwright("init", file, "--from", export, *options).record["fitted"] == ["P1", "P2", "P3"]
     station = yaml.safe_load(file.read_text())
     assert ["drive" in pump for pump in station["pumps"].values()] == [True, True, False]
-    assert station["pumps"]["P1"]["drive"]["speed"] == pytest.approx([0.76, 1.0], abs=0.06)
+    lowest, highest = station["pumps"]["P1"]["drive"]["speed"]
+    assert 0.76 <= lowest < np.quantile(LATE["P1.speed"][LATE["P1.speed"] > 0], 0.2) < highest == 1
     assert "system" not in station  # the pressure follows a timetable
     error, falls = judged(station, LATE)
     assert falls

@@ -108,7 +108,7 @@ def test_a_range_that_includes_zero_is_said_first(replayed):
 
 def test_meters_narrow_the_range_around_the_true_saving(tmp_path):
     cases = list(saving_range.CASES)
-    metered, unmetered = (saving_range.trial(3, case, tmp_path) for case in (cases[0], cases[2]))
+    metered, unmetered = (saving_range.trial(3, case, tmp_path, 100) for case in (cases[0], cases[2]))
     for low, high, _, true in (metered, unmetered):
         assert low < true < high
     assert metered[1] - metered[0] < unmetered[1] - unmetered[0]
