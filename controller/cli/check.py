@@ -31,7 +31,8 @@ def check(
         raise InputError(station.document.say(key, words))
     assumed = _check_beyond_the_file(station)
     summary = station_summary(station)
-    summary["notes"] = [*summary["notes"], *assumed, *cautions(station)]
+    summary["notes"] = [*summary["notes"], *assumed]
+    summary["guesses"] = cautions(station)
     print_json(summary) if as_json else _print(station, summary)
     if live:
         # Imported here, so that checking a file does not load the S7 and Modbus libraries.
@@ -67,9 +68,9 @@ def _print(station: Station, summary: Record) -> None:
     for label, words in (*_control(station), *_hydraulics(station), *_links(station, summary)):
         settings.add_row(label, words)
     out.print(settings)
-    if summary["notes"]:
+    if notes := [*summary["notes"], *summary["guesses"]]:
         out.print()
-    for note in summary["notes"]:
+    for note in notes:
         out.print(f"note: {note}", soft_wrap=True)
 
 

@@ -148,16 +148,14 @@ def steeper():
 
 def test_the_system_curve_is_fitted(calibrated, steeper):
     _, fitted = calibrated(offline_m(system__static_head=24), steeper)
-    assert fitted["system"] == pytest.approx(
-        {"static_head": 26.12, "resistance": 5e-8, "source": "fitted"}, rel=0.015
-    )
+    assert fitted["system"].pop("source") == "fitted"
+    assert fitted["system"] == pytest.approx({"static_head": 26.12, "resistance": 5e-8}, rel=0.015)
 
 
 def test_friction_is_found_without_a_gauge(calibrated, steeper):
     found, fitted = calibrated(offline_m(), records.without(steeper, "discharge_head"))
-    assert fitted["system"] == pytest.approx(
-        {"static_head": 26.12, "resistance": 5e-8, "source": "fitted"}, rel=0.03
-    )
+    assert fitted["system"].pop("source") == "fitted"
+    assert fitted["system"] == pytest.approx({"static_head": 26.12, "resistance": 5e-8}, rel=0.03)
     assert noted(found, "No discharge head is recorded")
 
 
