@@ -24,7 +24,8 @@ MOST_SHARING = 24  # pumps on one meter
 _MOST_ROWS = 4000
 _MOST_SLOPES = 12_000_000
 _LEAST_HEAD_CHANGE = 0.003  # that a new resistance must make, to be worth fitting the pumps again
-_HALF_LIFE = 0.1  # of the record's span, in a fit that goes by the latest rows
+# Of a row's weight in a parabola, as shares of the record's span: all pumps drift a little, and some a lot.
+_HALF_LIFE, _SHORT_HALF_LIFE = 0.35, 0.2
 _FIXED = [Choice((), 0)]
 
 
@@ -104,7 +105,7 @@ def plain_heads(
             group = _Group(fits, record, heads, pumps, meters)
             ages = (record.times[-1] - record.times[group.rows]) / max(float(np.ptp(record.times)), 1.0)
             # Old rows keep a little weight, since they may be all that shows a pump or a part of its curve.
-            weights = 0.02 + 0.5 ** (ages / _HALF_LIFE) if recent else np.ones(len(ages))
+            weights = 0.02 + 0.5 ** (ages / (_SHORT_HALF_LIFE if recent else _HALF_LIFE))
             found |= dict(zip(pumps, fit_parabolas(group.running, group.meters, weights), strict=True))
     return found
 

@@ -29,6 +29,8 @@ from controller.studies.correcting import (
 FITTED_SHARE = 0.8
 _AS_GOOD = 0.0002  # of the reading: a fit that gains less is not worth a change
 _SHEET_FAILS = 0.7  # a parabola with less than this share of its error, over the whole record, replaces it
+# A data sheet knows the curve beyond the rows, and how power goes with flow. Neither is given up for little.
+_HANDICAP, _POWERED_HANDICAP = 1.1, 1.4
 _LEAST_LOSS, _MOST_LOSS = 0.002, 0.5
 
 Verdict = Literal["worse", "no_better"]
@@ -68,9 +70,9 @@ def _forms(station: Station, record: Record, cut: int, trial: Correction) -> dic
         parabola, sheet = (whole.errors(operated, pumps, ["flow"]) for operated in on_whole)
         fails = better(parabola / _SHEET_FAILS, sheet, 0.01)
         best: Form = "quadratic" if own <= guessed or fails else "corrected"
+        powered = any("power" in trial.fit.pumps[pump].measured for pump in pumps)
         for form in ("quadratic", "recent_quadratic", "corrected"):
-            # A data sheet knows the curve beyond the rows, which is not given up for a small gain.
-            handicap = 1.1 if best == "corrected" else 1.0
+            handicap = 1.0 if best != "corrected" else _POWERED_HANDICAP if powered else _HANDICAP
             if clearly_better(handicap * errors[form], errors[best]) and not (fails and form == "corrected"):
                 best = form
         forms |= dict.fromkeys(own, best)
