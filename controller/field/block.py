@@ -101,7 +101,9 @@ class BlockCodec:
             fix = "the status area's two beats differ. The PLC must refresh it as a whole, the beats with it."
             return Snapshot("down", *unread(self._station, BAD), problems={self._device: fix})
         reals = (
-            Real(status[at : at + 4], span, level) for at, bit, span, level in self._reals if not bad & bit
+            Real(at, status[at : at + 4], span, level)
+            for at, bit, span, level in self._reals
+            if not bad & bit
         )
         if self._word_order.is_wrong(reals):
             return Snapshot(

@@ -31,7 +31,8 @@ class SwappedSignals:
     def is_swapped(self, signal: Signal, data: bytes) -> bool:
         if signal.name in self._watched:
             order, span = self._watched[signal.name]
-            if order.is_wrong([Real(ordered(signal, data), span, signal.name.endswith(("_level", "_head")))]):
+            is_level = signal.name.endswith(("_level", "_head"))
+            if order.is_wrong([Real(signal.name, ordered(signal, data), span, is_level)]):
                 self._found[signal.name] = signal
             else:
                 self._found.pop(signal.name, None)

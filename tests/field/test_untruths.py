@@ -1,12 +1,14 @@
 """Swapped words, refused commands and signals that contradict each other."""
 
 import itertools
+import math
 import random
 import struct
 from types import SimpleNamespace
 
 import pytest
 
+from controller import api
 from controller.daemon.cycle import Daemon
 from controller.field.block import BlockCodec
 from tests.support.files import changed, station_of, written
@@ -46,6 +48,88 @@ def test_honest_values_are_never_taken_for_swapped_even_as_they_die_away():
         assert (BlockCodec(STATION).snapshot(status).link, seasoned.snapshot(status).link) == ("up", "up")
     zeros = status_of(STATION, pumps=[(1, 0, 0, 0, 0, 0)] * 5, suction_level=0, discharge_head=0, flow=0)
     assert BlockCodec(STATION).snapshot(zeros).link == "up"
+
+
+def dying(rng):
+    """From a working station to nothing, the levels too, by a share in each cycle."""
+    share, level, flow = (
+        rng.choice([0.5, rng.uniform(0.05, 0.8)]),
+        rng.choice([0, 2.3]),
+        rng.uniform(4e3, 8e3),
+    )
+    left, head = 1.0, rng.uniform(20, 40)
+    while left > 1e-50:
+        pumps = [(3, 9000, 0, 0, flow * left, flow * left / 9.7)] + [(1, 0, 0, 0, 0, 0)] * 4
+        yield {
+            "pumps": pumps,
+            "flow": flow * left,
+            "suction_level": level * left,
+            "discharge_head": head * left,
+        }
+        left *= share
+
+
+def test_levels_that_die_away_with_the_flow_are_not_taken_for_swapped():
+    rng = random.Random(1)
+    for _ in range(30):
+        codec = BlockCodec(STATION)
+        assert {codec.snapshot(status_of(STATION, **values)).link for values in dying(rng)} == {"up"}
+
+
+@pytest.mark.parametrize(
+    "level", [-9999, -999, 32767, 99999.9, 3.4e38, math.nan, 5.55e-17, 1e-12, 1e-7, 3e-4]
+)
+def test_a_code_or_a_noisy_zero_is_not_taken_for_swapped(level):
+    for head in (0, level, 31.7):
+        values = {
+            "suction_level": level,
+            "discharge_head": head,
+            "flow": 0,
+            "pumps": [(1, 0, 0, 0, 0, 0)] * 5,
+        }
+        assert BlockCodec(STATION).snapshot(status_of(STATION, **values)).link == "up"
+
+
+def test_one_level_alone_shows_the_swap_whatever_its_centimetres():
+    stopped, missed = [(1, 0, 0, 0, 0, 0)] * 5, []
+    for level in (centimetres / 100 for centimetres in range(1, 800)):
+        status = status_of(STATION, pumps=stopped, suction_level=level, discharge_head=0, flow=0)
+        assert BlockCodec(STATION).snapshot(status).link == "up"
+        snapshot = BlockCodec(STATION).snapshot(low_word_first(status))
+        missed += [level] * (abs(snapshot.readings["suction_level"].value) < 1e-3)
+    assert not missed
+
+
+def test_one_number_in_many_places_counts_once():
+    tiny = struct.unpack(">f", bytes.fromhex("0000 4416"))[0]  # 600 the other way round
+    status = status_of(STATION, pumps=[(1, 0, 0, 0, tiny, tiny)] * 5, flow=tiny)
+    assert BlockCodec(STATION).snapshot(status).link == "up"
+
+
+def test_a_new_plc_program_that_swaps_the_words_is_found_at_once():
+    codec, status = BlockCodec(STATION), status_of(STATION)
+    links = [codec.snapshot(each).link for each in (status, low_word_first(status), status)]
+    assert links == ["up", "wrong_block", "up"]
+
+
+@pytest.mark.parametrize("key", ["big", "little"])
+def test_the_closed_loop_takes_over_on_swapped_words_only_with_the_key(tmp_path, key):
+    loop = api.closed_loop(api.load_station(written(tmp_path, block_station(block__word_order=key))))
+    stopped = [(1, 0, 0, 0, 0, 0)] * 5
+    outs = [
+        loop.step(low_word_first(status_of(STATION, beat, pumps=stopped, flow=0)), beat) for beat in range(9)
+    ]
+    if key == "big":
+        assert [(out["command"], out["alarms"]) for out in outs] == [(None, ["wrong_block"])] * 9
+    else:
+        assert "taking_over" in {out["state"] for out in outs}
+
+
+def test_the_closed_loop_never_refuses_values_that_die_away(tmp_path):
+    loop = api.closed_loop(api.load_station(written(tmp_path, block_station())))
+    rng = random.Random(3)
+    for beat, values in enumerate(values for _ in range(4) for values in dying(rng)):
+        assert "wrong_block" not in loop.step(status_of(STATION, beat, **values), beat)["alarms"]
 
 
 def test_swapped_words_are_found_at_first_sight_and_the_key_reads_them():
