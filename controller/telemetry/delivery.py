@@ -44,6 +44,7 @@ class Delivery:
         self._counts: Counter[str] = Counter()  # of those flying, by topic
         self._backlog_window, self._quickest = 2, math.inf
         self._progress = time.monotonic()
+        self._answered = -math.inf  # when the latest message to be answered was sent
         self._careful_until = self._progress + _CAREFUL_FOR * hang_ups.careful
         self._held_until: dict[str, float] = {}
         self._refused: dict[str, str] = {}  # by topic: the broker's reason
@@ -73,6 +74,9 @@ class Delivery:
             topic: why for topic, (why, then) in self._oversize.items() if now - then < _OVERSIZE_SHOWN
         }
         refused |= self._refused | {t: bar.why for t, bar in self._hang_ups.bars.items() if t != ANY_SIZE}
+        # A broker answers in order, so one that has answered much later messages will not answer these.
+        overtaken = (each for each in self._flying.values() if self._answered - each.since > self._patience)
+        refused |= {each.sent.topic: "it never acknowledges that" for each in overtaken}
         return [f"{self.name(topic)} ({why})" for topic, why in refused.items()]
 
     def announce(self, status: bytes) -> None:
@@ -149,7 +153,7 @@ class Delivery:
                 continue
             sent, message, since = self._flying.pop(number)
             self._counts[sent.topic] -= 1
-            self._progress = time.monotonic()
+            self._progress, self._answered = time.monotonic(), max(self._answered, since)
             self._pace(sent.topic, self._progress - since)
             if refusal == TOO_LARGE:
                 self._largest = min(self._largest, sent.size - 1)

@@ -2,6 +2,8 @@
 
 import errno
 import os
+import shutil
+import subprocess
 
 import pytest
 
@@ -9,9 +11,12 @@ from controller.control.report import Event
 from controller.daemon.process import sole_use
 from controller.errors import PumpwrightError
 from controller.store.history_reader import open_history
+from tests.support.files import changed, written
 from tests.support.mosquitto import Mosquitto, wait_for
 from tests.support.reporting import Centre, Cycling, stored_events
 from tests.support.reports import NOON, report_of, station_with
+from tests.support.surveyed import running
+from tests.support.wired import block_station, pumpwright
 
 
 def test_what_was_recorded_in_1970_is_marked_and_then_moved(tmp_path, monkeypatch):
@@ -65,3 +70,22 @@ def test_a_read_only_disk_does_not_keep_the_daemon_from_starting(tmp_path, monke
         if used_before:
             with pytest.raises(PumpwrightError, match="another daemon"), sole_use(tmp_path):
                 pass
+
+
+def test_on_a_read_only_card_the_daemon_reads_publishes_and_says_so(tmp_path):
+    """The card is the state directory, mounted read-only in a namespace that only the daemon sees."""
+    (state := tmp_path / "state").mkdir()
+    mounted = ["unshare", "-rm", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', state]
+    if not shutil.which("unshare") or subprocess.run([*mounted, "true"], capture_output=True).returncode:
+        pytest.skip("this user may not make a mount namespace")
+    with Mosquitto(tmp_path) as broker, Centre(broker) as centre, running(block_station()) as rig:
+        with Cycling(station_with(), state) as earlier:
+            earlier.cycle()
+        file = written(tmp_path, changed(rig.data, mqtt={"brokers": [broker.url]}, control__cycle=0.2))
+        with subprocess.Popen([*mounted, *pumpwright("run", file, "--state-dir", state)]) as daemon:
+            try:
+                centre.wait("events", kind="alarm_raised", subject="record_failed")
+                centre.wait("telemetry", discharge_head=40)
+            finally:
+                daemon.terminate()
+    assert daemon.returncode == 0

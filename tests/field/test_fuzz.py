@@ -19,6 +19,7 @@ from tests.support.modbus_devices import RTU_OVER_TCP, TCP, Device
 from tests.support.s7_device import Cpu, content, fragments
 
 ROUNDS = int(os.environ.get("PUMPWRIGHT_FUZZ", 80))
+KINDS = ["cut", "repeated", "reordered", "corrupted", "noise", *["none"] * 7]
 
 
 class Mischief:
@@ -26,14 +27,15 @@ class Mischief:
         """`guarded`: how many of a frame's first bytes the protocol can check."""
         self._rng, self._guarded, self._numbered = random.Random(2), guarded, numbered
         self._held = self._last = b""
-        self.done = Counter()
+        self.done, self._deck = Counter(), []
 
     def __call__(self, frame):
         rng, held, last = self._rng, self._held, self._last
         self._held, self._last = b"", frame
         if held:
             return rng.choice([held + frame, frame + held]) if self._numbered else held + frame
-        kind = rng.choice(["cut", "repeated", "reordered", "corrupted", "noise", *["none"] * 7])
+        self._deck = self._deck or rng.sample(KINDS, len(KINDS))  # so that even a short run has each
+        kind = self._deck.pop()
         self.done[kind] += 1
         if kind == "cut":
             return rng.choice([frame[: rng.randrange(len(frame))], frame[rng.randrange(1, len(frame)) :]])

@@ -99,6 +99,12 @@ def test_a_device_that_needs_a_pause_between_requests_gets_it(keys):
     assert sum(gap < 0.04 for gap in device.gaps) <= (0 if keys else 2)
 
 
+def test_the_pause_also_lies_between_two_units_of_one_line():
+    device = Device(RTU, quirk=lambda *_: b"" if device.gaps[-1] < 0.04 else None)
+    with device, opened(changed(two_units(device, **QUICK), devices__plc__timeout=0.15)) as (_, field, _):
+        assert power_read(field) == pytest.approx(20070)
+
+
 @pytest.mark.parametrize("keys", [{}, {"pause_after_connect": 0.8}], ids=["found out", "given"])
 def test_a_device_that_ignores_a_new_connection_is_waited_for(keys):
     device = Device(quirk=lambda *_: b"" if time.monotonic() - device.connected_at < 0.4 else None)
@@ -117,7 +123,9 @@ def test_a_device_that_hangs_up_after_each_answer_is_read():
         assert read(1, 50, 100) == [1001, 1050, 1100]
 
 
-@pytest.mark.parametrize("reply", [b"", b"\x83\x0b", b"\x83\x02"], ids=["silence", "gateway", "refusal"])
+@pytest.mark.parametrize(
+    "reply", [b"", b"\x83\x0b", b"\x83\x02", b"\x83\x0c"], ids=["silence", "gateway", "refusal", "own code"]
+)
 def test_holes_between_good_addresses_are_stepped_round(reply, capsys):
     with Device(quirk=lambda _, pdu: None if {*span_of(pdu)} <= {0, 2, 4} else reply) as device:
         data = advised({"plc": device.keys | QUICK}, **HEADS)
@@ -202,6 +210,8 @@ def test_a_corrupt_frame_is_asked_for_again_without_waiting_out_the_timeout():
         (RTU, lambda _, reply: [with_crc(b"\7" + reply[1:-2])], "Unit 7 answered"),
         (RTU, lambda request, _: [request], "no whole answer"),
         (TCP, lambda _, reply: [b"\0\0" + reply[2:]], "ignore_transaction_id"),
+        (TCP, lambda _, reply: [reply[:1] + bytes([reply[1] + 1]) + reply[2:]], "transaction id is wrong"),
+        (TCP, lambda *_: [], "needs protocol: modbus-rtu-over-tcp"),
         (TCP, lambda _, reply: [reply[:6] + b"\7" + reply[7:]], "as unit 7"),
         (TCP, lambda _, reply: [with_crc(reply[6:])], "modbus-rtu-over-tcp"),
     ],

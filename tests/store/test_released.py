@@ -46,3 +46,14 @@ def test_the_daemon_goes_on_from_them(state, tmp_path):
     assert centre.wait("events", seq=1)["subject"] == "V1"
     with open_history(state) as history:
         assert next(history.periods(3600)).totals["flow"] == [4 * 91]
+
+
+def test_the_journals_of_a_computer_that_went_down_are_taken_up(tmp_path):
+    """Outbox version 2, and journals of version 1 from another boot, which alone hold the last 29 cycles."""
+    state = shutil.copytree(RELEASED.with_name("version-2"), tmp_path / "state")
+    with Mosquitto(tmp_path) as broker, Centre(broker) as centre, Cycling(station_with(broker.url), state):
+        centre.wait_for_all(30)
+        assert centre.wait("events", seq=1)["subject"] == "V1"
+        centre.wait("events", subject="power_cut")
+    with open_history(state) as history:
+        assert [time - NOON for piece in history.cycles() for time in piece.times] == list(range(1, 31))

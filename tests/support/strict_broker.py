@@ -31,8 +31,9 @@ class Server:
 
 
 class StrictBroker(Server):
-    def __init__(self, topic=None, subscription=False, retain=False, qos=False, size=10**6):
-        """Each argument names something that is forbidden."""
+    def __init__(self, topic=None, subscription=False, retain=False, qos=False, size=10**6, ignored=None):
+        """Each argument names something that is forbidden. An `ignored` topic gets no answer at all."""
+        self._ignored = ignored
         self._topic, self._subscription, self._retain, self._qos, self._size = (
             topic,
             subscription,
@@ -70,6 +71,8 @@ class StrictBroker(Server):
             return None
         if len(payload) > self._size:
             return None
+        if topic == self._ignored:
+            return b""
         self.heard.append((topic, json.loads(payload)))
         return b"\x40\2" + body[end : end + 2] if acknowledged else b""
 

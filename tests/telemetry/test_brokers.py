@@ -81,6 +81,17 @@ def test_what_a_broker_hangs_up_on_is_named_and_the_rest_goes_on(state, policy, 
         assert "client_id_clash" not in daemon.orders().troubles
 
 
+def test_a_topic_that_is_never_acknowledged_is_named_and_kept(tmp_path, state):
+    with StrictBroker(ignored="events") as broker:
+        station = station_with(at(broker), mqtt__keepalive=2)
+        with Cycling(station, state) as daemon, daemon.going(NOTED):
+            daemon.trouble("broker_down", "m-station/events (it never acknowledges")
+            before = len(broker.messages("telemetry"))
+            wait_for(lambda: len(broker.messages("telemetry")) > before + 3)
+    with Mosquitto(tmp_path) as broker, Centre(broker) as centre, Cycling(station_with(broker.url), state):
+        centre.wait("events", seq=1)
+
+
 def test_a_size_that_a_broker_hangs_up_on_holds_up_no_smaller_message(state):
     with StrictBroker(size=4000) as broker, Cycling(station_with(at(broker)), state) as daemon:
         daemon.cycle()

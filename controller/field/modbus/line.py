@@ -18,6 +18,11 @@ _END_OF_FRAME, _END_OF_SHORT_FRAME = 0.04, 0.12  # of quiet: longer than a USB a
 # Some devices ignore a new connection at first, and others hang up on a request that comes too soon.
 _WAKING = 5.0
 _PAUSES_AFTER_CONNECTING = (0.0, 0.0, 0.0, 0.3, 1.0, 2.0)
+# Each kind of converter ignores the other's frames.
+_OTHER_FRAMING = {
+    "modbus-tcp": "A transparent serial converter needs protocol: modbus-rtu-over-tcp.",
+    "modbus-rtu-over-tcp": "A gateway that translates to Modbus TCP needs protocol: modbus-tcp.",
+}
 
 
 class SpoiltError(LinkError):
@@ -163,4 +168,6 @@ class Line:
             "modbus-rtu": "Check unit, baud, parity and stop_bits, and that A and B are not swapped.",
             "modbus-rtu-over-tcp": "Check unit, and the converter's baud, parity and transparent mode.",
         }.get(device.protocol, "Check unit and the network, or raise the device's timeout.")
+        if self._heard == -math.inf and (other := _OTHER_FRAMING.get(device.protocol)):
+            fix += f" {other}"
         return SilenceError(f"{device.place} gave no whole answer in {timeout:.2g} s. {fix}")

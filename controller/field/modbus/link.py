@@ -7,11 +7,12 @@ from itertools import cycle
 from controller.field.link import HungUpError, LinkError, Piece, Refusal, SilenceError, hung_up
 from controller.field.modbus.line import Line
 from controller.field.modbus.requests import Request, data_of, read_request, write_request
-from controller.field.modbus.unit import Unit, WritingUnit, exception_of
+from controller.field.modbus.unit import NOT_NOW, Unit, WritingUnit, exception_of
 from controller.station.addresses import BIT_TABLES, Address
 from controller.station.schema.links import DeviceSpec
 
 _NO_FUNCTION, _NO_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
+_OWN_CODE = "the device refuses it with Modbus exception {}. Look that code up in its manual."
 _READ_REFUSALS = {
     _NO_FUNCTION: "the device does not offer that table. Look up the address's table in its manual.",
     _NO_ADDRESS: "the device has no such address. "
@@ -89,7 +90,9 @@ class ModbusLink:
             return Refusal(_SHORT, perhaps_too_long=True)
         if (code := self._refusal(request, reply)) is None:
             return data_of(span, reply)
-        return Refusal(_READ_REFUSALS[code], perhaps_too_long=code != _NO_FUNCTION)
+        return Refusal(
+            _READ_REFUSALS.get(code, _OWN_CODE.format(code)), perhaps_too_long=code != _NO_FUNCTION
+        )
 
     def _refusal(self, request: Request, reply: bytes) -> int | None:
         place, code = self._device.place, exception_of(reply)
@@ -98,8 +101,8 @@ class ModbusLink:
             raise LinkError(
                 f"{place} sent a reply that does not match the request. Check unit, and any gateway."
             )
-        if code is not None and code not in _READ_REFUSALS:
-            raise LinkError(f"{place} answers with Modbus exception {code}. Check what else is polling it.")
+        if code in NOT_NOW:
+            raise LinkError(f"{place} stays busy (Modbus exception {code}). Check what else is polling it.")
         return code
 
 
@@ -157,7 +160,7 @@ class ModbusWritingLink(ModbusLink):
             elif code in (_NO_ADDRESS, _BAD_VALUE) and not single and longest > piece.grain:
                 most = longest // 2
             else:
-                return Refusal(_WRITE_REFUSALS[code])
+                return Refusal(_WRITE_REFUSALS.get(code, _OWN_CODE.format(code)))
 
     def _write_parts(self, piece: Piece, size: int, single: bool, deadline: float) -> int | Refusal | None:
         """From first to last, which is the order in which the block's two beats guard a command."""

@@ -11,6 +11,7 @@ from controller.station.schema.links import DeviceSpec
 _PAUSES = (0.02, 0.05, 0.1, 0.25)
 _TRIES = 3
 _WORKING_ON_IT, _BUSY, _BUSY_PAUSE = 5, 6, 0.03
+NOT_NOW = (_WORKING_ON_IT, _BUSY)
 _NO_PATH, _NO_ANSWER = 10, 11
 _MOST_RIVALS = 2
 _SETTLE = 0.1
@@ -69,7 +70,7 @@ class Unit:
                 if time.monotonic() >= deadline:
                     raise
             else:
-                if exception_of(reply) not in (_WORKING_ON_IT, _BUSY):
+                if exception_of(reply) not in NOT_NOW:
                     return reply
                 pause = _BUSY_PAUSE
         return self._ask(request, timeout, pause, patient=True)

@@ -214,7 +214,7 @@ def test_a_read_that_interrupts_the_block_is_whole_or_seen_to_be_torn(plc):
         for cut in range(0, len(early), 2)
     }
     assert len(reads) > 2
-    assert set(filter(BlockCodec.whole, reads)) == {seen[0], seen[-1]}
+    assert {read for read in reads if BlockCodec(STATION).snapshot(read).link == "up"} == {seen[0], seen[-1]}
 
 
 def test_the_driver_and_the_source_understand_each_other(cold):
