@@ -36,6 +36,13 @@ def _boot() -> bytes:
     return (boot_id() or "").encode().ljust(36)[:36]
 
 
+def deflater(sample: bytes = b"") -> "zlib._Compress":
+    """Measured figures repeat only by chance, and coding such short repeats costs more than it saves."""
+    if sample:
+        return zlib.compressobj(9, strategy=zlib.Z_FILTERED, zdict=sample)
+    return zlib.compressobj(9, strategy=zlib.Z_FILTERED)
+
+
 class Remains(NamedTuple):
     records: list[bytes]
     rebooted: bool  # so what was not synced may be missing
@@ -103,7 +110,7 @@ class Journal:
             if os.pread(self._file, len(header), 0) != header:
                 self._write(header + _END, 0)
         # One stream for all records, as each is much like the one before.
-        self._stream, self._at = zlib.compressobj(9), _HEADER.size
+        self._stream, self._at = deflater(), _HEADER.size
         self._mark = self._check = zlib.crc32(commit)
 
     def append(self, record: bytes) -> None:

@@ -5,6 +5,7 @@ import zlib
 from typing import NamedTuple
 
 from controller.store.database import DamageError, Format
+from controller.store.journal import deflater
 
 _HAS_DICTIONARY = 0x20  # in the second byte of a zlib stream
 _SAMPLE_EVERY = 200  # messages
@@ -68,7 +69,7 @@ class Samples:
             connection.execute(
                 "INSERT OR REPLACE INTO samples VALUES (?, ?)", (number, zlib.compress(payload))
             )
-        stream = zlib.compressobj(zdict=self._latest[1])
+        stream = deflater(self._latest[1])
         return stream.compress(payload) + stream.flush()
 
     @staticmethod
