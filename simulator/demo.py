@@ -48,7 +48,7 @@ class Demo:
         with ExitStack() as stack:
             self.broker = _embedded_broker(stack)
             self._served = stack.enter_context(Served(station, ports={"plc": 0}))
-            self._served.publish(self.site.status)
+            self._served.publish(self.site.status, self.site.plant.far_report)
             self.plc = f"{LOOPBACK}:{self._served.ports['plc']}"
             wiring = {
                 "devices": {"plc": {"port": str(self._served.ports["plc"])}},
@@ -77,7 +77,7 @@ class Demo:
         report, seconds = self._daemon.cycle(), self.scenario.station.settings.cycle
         self._page.show(report, self.utc(), self.now())
         self.site.step(self._served.command(), seconds)
-        self._served.publish(self.site.status)
+        self._served.publish(self.site.status, self.site.plant.far_report)
         self.tally.note(seconds)
         self.baselines.run(self.now())
         if twin := self.baselines.conventional.energy_for(self.site.plant.volume):

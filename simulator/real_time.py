@@ -15,10 +15,10 @@ def in_real_time(
 ) -> Iterator[None]:
     """Yields after each scan, until `wait_until` says to stop."""
     period, before = min(_REFRESH, cycle / 2), time.monotonic()
-    served.publish(site.status)
+    served.publish(site.status, site.plant.far_report)
     while wait_until(before + period):
         now = time.monotonic()
         site.step(served.command(), min(now - before, _LONGEST_STEP))
-        served.publish(site.status)
+        served.publish(site.status, site.plant.far_report)
         before = now
         yield

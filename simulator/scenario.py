@@ -85,7 +85,7 @@ def _check_plant(spec: ScenarioSpec, station: Station) -> None:
     network = ("plant", "network")
     if steady := plant.model_fields_set & {"main", "vessel", "valve_travel"}:
         raise EntryError(("plant", min(steady)), "an EPANET network is solved as steady. Remove this key.")
-    ours = {"network", "setpoint", "noise", "start_delay", "ramp", "slip", "damping"}
+    ours = {"network", "setpoint", "noise", "start_delay", "ramp", "slip", "damping", "logger"}
     if stray := plant.model_fields_set - ours:
         raise EntryError(("plant", min(stray)), "the network's own file gives this. Remove it.")
     for name in plant.network.pumps:

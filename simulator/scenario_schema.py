@@ -78,6 +78,7 @@ class NetworkSpec(Section):
     file: str
     pumps: dict[str, str]  # the station's pump: the network's
     tank: str | None = None
+    far_end: str | None = None  # the node where a logger stands
 
 
 class MainSpec(Section):
@@ -120,6 +121,11 @@ class DampingSpec(Section):
     discharge_level: Duration = 0.0
 
 
+class LoggerSpec(Section):
+    every: Annotated[Duration, Field(ge=1)] = 900.0
+    delay: Duration = 300.0
+
+
 class PlantSpec(Section):
     suction_level: Profile | None = None
     discharge_level: Profile | None = None
@@ -139,6 +145,7 @@ class PlantSpec(Section):
     wear: WearSpec = WearSpec()
     pumps: dict[str, WearSpec] = {}
     network: NetworkSpec | None = None
+    logger: LoggerSpec = LoggerSpec()
 
 
 class PlcSpec(Section):

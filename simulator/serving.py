@@ -9,8 +9,10 @@ from controller import layout
 from controller.errors import InputError
 from controller.field.block import in_word_order
 from controller.field.scaling import beat_bytes, raw_of, reading_of, sensed_bytes
+from controller.station.far_end import logger_signals
 from controller.station.load import Station
 from controller.station.schema.station import MotorSpec
+from simulator.plant.plant import HEAD_AIMS
 from simulator.servers import LOOPBACK, memories_for, start_servers
 
 _OWNER = 1  # signals carry none
@@ -53,11 +55,11 @@ class Served:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def publish(self, status: bytes) -> None:
+    def publish(self, status: bytes, far_head: float = math.nan) -> None:
         beat = int.from_bytes(status[4:6])
         self._publications += beat != self._status_beat
         self._status_beat = beat
-        values = self._values(status) if self._wiring.inputs else {}
+        values = self._values(status, far_head) if self._wiring.inputs else {}
         with self._lead.lock:
             if self._wiring.block:
                 self._lead.put(self._wiring.block.status, in_word_order(self._station, status))
@@ -69,10 +71,10 @@ class Served:
                 )
                 self.memories[signal.device].put(signal.address, data)
 
-    def _values(self, status: bytes) -> dict[str, float]:
+    def _values(self, status: bytes, far_head: float) -> dict[str, float]:
         """By signal name, in SI."""
         words, target = self._status.unpack(status), self._station.settings.target
-        setpoint = 1.0 if target and target.kind in ("pressure", "level", "schedule") else layout.FLOW_UNIT
+        setpoint = 1.0 if target and target.kind in HEAD_AIMS else layout.FLOW_UNIT
         sizes = (1.0, 1.0, 1.0, layout.FLOW_UNIT, setpoint)
         values = {"permit": words[4] & layout.PERMIT, "following": words[4] & layout.FOLLOWING}
         for bit, (name, size) in enumerate(zip(layout.READINGS, sizes, strict=True)):
@@ -85,6 +87,7 @@ class Served:
             values[f"{pump}.blade"] = blade / layout.BLADE_COUNTS
             values[f"{pump}.flow"] = flow * layout.FLOW_UNIT
             values[f"{pump}.power"] = power * layout.POWER_UNIT
+        values |= dict.fromkeys(logger_signals(self._station.spec), far_head)
         values["differential_head"] = values["discharge_head"] - values["suction_level"]
         values["power"] = sum(values[f"{pump}.power"] for pump in self._station.works.names)
         for name, given in self._station.spec.pumps.items():

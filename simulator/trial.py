@@ -7,6 +7,7 @@ from controller.control.report import Report
 from controller.control.snapshot import Orders
 from controller.daemon.closed_loop import ClosedLoop
 from controller.field.block import in_word_order
+from controller.station.far_end import logger_signals
 from controller.station.timetable import Timetable
 from simulator.scenario import Scenario
 from simulator.site import Site
@@ -18,7 +19,7 @@ class Trial:
         self.scenario, self.site = scenario, Site(scenario)
         self.tally = Tally(self.site)
         self.orders = Orders()
-        self.cycles = 0
+        self.cycles = self._reports = 0
         zone = Timetable.of(scenario.station.spec).zone
         self.began = datetime.combine(scenario.spec.date, time(), zone).timestamp()  # in UTC
         self._command = self.site.silence
@@ -42,6 +43,10 @@ class Trial:
                 if site.faults and site.suffers("link_down")
                 else in_word_order(self.scenario.station, site.status)
             )
+            if (logger := site.plant.logger) and logger.reports > self._reports:
+                self._reports = logger.reports
+                for name in logger_signals(self.scenario.station.spec):
+                    self.loop.far_signals.hear(name, logger.report, now)
             report, command = self.loop.cycle(status, self.orders, now, self.began + now)
             self._command = command or self._command
         site.step(self._command, seconds)

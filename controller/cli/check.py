@@ -7,6 +7,7 @@ import typer
 from rich.table import Table
 
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, table
+from controller.control.settings import HEAD_KINDS
 from controller.daemon.replanning.sources import WatchedTable
 from controller.errors import InputError
 from controller.field.timing import too_slow_on_the_wire
@@ -112,7 +113,7 @@ def _control(station: Station) -> Iterator[tuple[str, str]]:
     if target is None:
         yield "Target", "none"
     elif isinstance(target.value, float):
-        unit = station.units.head_name if target.kind in ("pressure", "level") else station.units.flow_name
+        unit = station.units.head_name if target.kind in HEAD_KINDS else station.units.flow_name
         gauge = station.gauge_reading(target.value) if target.kind == "pressure" else None
         yield (
             "Target",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from controller.control.duty import Duty
@@ -22,6 +23,7 @@ from controller.control.sensing.run_log import PumpMemory, RunLog
 from controller.control.sensing.senses import Senses
 from controller.control.settings import Settings
 from controller.control.snapshot import Command, Orders, PumpCommand, Snapshot
+from controller.control.staging.critical_point import Learned
 from controller.control.staging.scheduled import LevelGuard
 from controller.control.staging.steering import Steering
 from controller.control.staging.targets import Targets
@@ -35,6 +37,7 @@ class Memory(NamedTuple):
 
     pumps: Mapping[str, PumpMemory]
     handed_back: str | None = None
+    far_end: Learned = MappingProxyType({})
 
 
 class Inputs(NamedTuple):
@@ -106,6 +109,8 @@ class Controller:
         permits, levels = self._protection.levels(self._senses.readings, pumping)
         if seen is None:
             return Sensed(None, None, permits, together(switched, read, Findings(levels)))
+        if far_end := self._targets.critical_point:
+            levels = {**levels, **far_end.listen(seen, snapshot.signals, orders, in_charge, now)}
         unfit = orders.out_of_service | seen.weak
         usable = [
             p
@@ -269,13 +274,16 @@ class Controller:
         pumps = {
             name: self._run_log.memory(pump, now) for pump, (name, log) in logs if log.running is not None
         }
-        return Memory(pumps, self._authority.cause)
+        far_end = self._targets.critical_point
+        return Memory(pumps, self._authority.cause, far_end.learned if far_end else {})
 
     def recall(self, memory: Memory, then: float) -> None:
         """`then` is when the memory was taken, on the clock that `step` is given."""
         for pump, name in enumerate(self._works.names):
             if name in memory.pumps:
                 self._run_log.recall(pump, memory.pumps[name], then)
+        if self._targets.critical_point:
+            self._targets.critical_point.recall(memory.far_end)
         if memory.handed_back and self._settings.in_control:
             self._authority.recall(memory.handed_back)
 

@@ -1,6 +1,7 @@
 """How the station is to be run, in SI units and seconds."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,9 +9,9 @@ from controller.hydraulics.curves import Span
 
 # Kinds of target: those that hold the storage's level, whose value is a head, and that aim at a head.
 LEVEL_KINDS = ("level", "schedule")
-HEAD_VALUE_KINDS = ("pressure", *LEVEL_KINDS)
+HEAD_VALUE_KINDS = ("pressure", "critical_point", *LEVEL_KINDS)
 HEAD_KINDS = ("system_curve", *HEAD_VALUE_KINDS)
-CONSUMER_KINDS = ("pressure", "system_curve")  # where consumers set the flow
+CONSUMER_KINDS = ("pressure", "system_curve", "critical_point")  # where consumers set the flow
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ class SleepRules(NamedTuple):
     wake: float | None = None  # below the target
 
 
+class FarEnd(NamedTuple):
+    loggers: Mapping[str, float]  # by signal: how much more than the target's value its point needs
+    heads: Span  # that the discharge may be given
+    every: float  # between two reports
+
+
 class SupplyLimits(NamedTuple):
     """What the electrical supply allows."""
 
@@ -85,6 +92,7 @@ class Settings:
     longest_rest: float = math.inf
     pump_down: PumpDown | None = None
     sleep: SleepRules = field(default_factory=SleepRules)
+    far_end: FarEnd | None = None
     supply: SupplyLimits = field(default_factory=SupplyLimits)
     on_generator: SupplyLimits = field(default_factory=SupplyLimits)
     has_local_control: bool = True  # False in a replay, where handing back could not help

@@ -47,7 +47,7 @@ class Snapshot(NamedTuple):
     following: bool | None = None  # this daemon's commands, not another's; None where the PLC does not say
     plc_timeout: float | None = None
     problems: Mapping[str, str] = MappingProxyType({})  # by device: what fails, and the fix
-    signals: Mapping[str, Reading] = MappingProxyType({})  # those of SUPPLY_SIGNALS that the station has
+    signals: Mapping[str, Reading] = MappingProxyType({})  # any of SUPPLY_SIGNALS, and the loggers'
 
 
 class Booking(NamedTuple):
@@ -68,6 +68,7 @@ class Orders(NamedTuple):
     acknowledged: tuple[str, ...] = ()  # alarm ids
     troubles: Mapping[str, str] = MappingProxyType({})  # by fault code: the cause
     booking: Booking | None = None  # without one, a schedule target holds its level
+    utc: float | None = None  # seconds since 1970, for the time of day
 
 
 class PumpCommand(NamedTuple):

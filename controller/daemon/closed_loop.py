@@ -9,16 +9,17 @@ from typing import Any
 from controller import layout
 from controller.control.controller import Controller
 from controller.control.report import Report
-from controller.control.snapshot import BAD, SUPPLY_SIGNALS, Orders, Reading, Snapshot
+from controller.control.snapshot import BAD, SUPPLY_SIGNALS, Orders, Snapshot
+from controller.daemon.calendar import Calendar
+from controller.daemon.far_signals import FarSignals
 from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
 from controller.field.block import BlockCodec, unread
 from controller.field.derived import completed
+from controller.station.far_end import logger_signals
 from controller.station.load import Station
 from controller.station.validation import likely
 
-_SIGNALS = (*SUPPLY_SIGNALS, "critical_head")
-_SIGNAL_LIFE = 3600.0
 _LINK_DOWN = {"plc": "the link is down"}
 
 
@@ -28,17 +29,21 @@ class ClosedLoop:
         self.scheduler = Scheduler.of(station)
         self._station, self._codec = station, BlockCodec(station)
         self._size = layout.STATUS.packing(len(station.works.pumps)).size
-        self._signals: dict[str, tuple[float, float]] = {}  # in SI, and when each came
+        self.far_signals, self._calendar = FarSignals(), Calendar(station)
+        self._signals = (*SUPPLY_SIGNALS, *(logger_signals(station.spec) or ["critical_head"]))
         self._now = -math.inf
 
     def step(
         self, status: bytes | None, now: float, signals: Mapping[str, float] | None = None
     ) -> dict[str, Any]:
-        """One cycle. A `schedule` target reads `now` as seconds since 1970, to find the price."""
+        """One cycle. A `schedule` target and a timetable read `now` as seconds since 1970."""
         if not (isinstance(now, Real) and self._now <= now < math.inf):
             raise InputError(f"now is {now!r}. Give seconds on a clock that never goes back.")
         area = self._checked(status)
-        self._signals |= {name: (self._in_si(name, value), now) for name, value in (signals or {}).items()}
+        for name, value in {
+            name: self._in_si(name, given) for name, given in (signals or {}).items()
+        }.items():
+            self.far_signals.hear(name, value, now)
         report, command = self.cycle(area, Orders(), float(now), float(now))
         return {
             "command": command,
@@ -53,6 +58,7 @@ class ClosedLoop:
     ) -> tuple[Report, bytes | None]:
         """Not public: the simulator's way in, with remote orders and the whole report."""
         controller, scheduler, self._now = self.controller, self.scheduler, now
+        orders = self._calendar.orders(orders, utc)
         report = controller.step(
             self._snapshot(status, now), scheduler.orders(orders, utc) if scheduler else orders, now
         )
@@ -71,22 +77,16 @@ class ClosedLoop:
         return bytes(status)
 
     def _in_si(self, name: str, value: float) -> float:
-        if name not in _SIGNALS:
-            raise InputError(f"no signal {name!r}. {likely(str(name), _SIGNALS)}")
+        if name not in self._signals:
+            raise InputError(f"no signal {name!r}. {likely(str(name), self._signals)}")
         if not isinstance(value, Real):
             raise InputError(f"the signal {name} is {value!r}. Give a number in the station file's units.")
         units = self._station.units
-        return float(value) * {"power_limit": units.power, "critical_head": units.head}.get(name, 1.0)
+        return float(value) * {"power_limit": units.power, "critical_head": units.head}.get(
+            name.rpartition(".")[2], 1.0
+        )
 
     def _snapshot(self, status: bytes | None, now: float) -> Snapshot:
         if status is None:
             return Snapshot("down", *unread(self._station, BAD), problems=_LINK_DOWN)
-        snapshot = self._codec.snapshot(status)
-        held = {name: _reading(value, now - then) for name, (value, then) in self._signals.items()}
-        return completed(self._station, snapshot._replace(signals=held) if held else snapshot, {})
-
-
-def _reading(value: float, age: float) -> Reading:
-    if age > _SIGNAL_LIFE:
-        return Reading(math.nan, "stale", age)
-    return Reading(value, "good", age) if math.isfinite(value) else BAD
+        return completed(self._station, self.far_signals.laid_over(self._codec.snapshot(status), now), {})

@@ -10,6 +10,8 @@ import structlog
 
 from controller.control.controller import Controller
 from controller.control.report import Event, Report
+from controller.daemon.calendar import Calendar
+from controller.daemon.far_signals import FarSignals, number_in
 from controller.daemon.recording.reporter import Reporter, check_secrets
 from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
@@ -44,6 +46,7 @@ class Daemon:
         self.station, self._clock = station, clock
         self._wait = cycle_wait(station)
         self._controller = Controller(station.works, station.settings, station.units, station.wiring.lead)
+        self._far_signals, self._calendar = FarSignals(), Calendar(station)
         self._report: Report | None = None
         self._notes: list[Event] = []
         self._saved = -math.inf
@@ -67,7 +70,7 @@ class Daemon:
 
     def cycle(self) -> Report:
         """Afterwards, `due` is when the next one should begin."""
-        orders = self._reporter.orders()
+        orders = self._calendar.orders(self._reporter.orders(), self._clock.utc())
         if trouble := self._state.trouble:
             orders = orders._replace(troubles={**orders.troubles, "state_not_saved": trouble})
         if self._scheduler:
@@ -77,7 +80,9 @@ class Daemon:
         if self._writer and (trouble := self._writer.trouble(snapshot)):
             orders = orders._replace(troubles={**orders.troubles, "write_failed": trouble})
         now = self._clock.now()
-        report = self._controller.step(snapshot, orders, now)
+        for name, payload in self._reporter.logger_messages():
+            self._far_signals.hear(name, number_in(payload) * self.station.units.head, now)
+        report = self._controller.step(self._far_signals.laid_over(snapshot, now), orders, now)
         if report.command and self._writer:
             self._writer.write(report.command, self._wait)
         if self._scheduler:

@@ -25,8 +25,9 @@ def overlaid(station: Station, base: Snapshot, signals: Mapping[str, Reading]) -
         _pump(station, name, state, signals)
         for name, state in zip(station.works.names, base.pumps, strict=True)
     )
-    supply = {name: signals[name] for name in SUPPLY_SIGNALS if name in signals}
-    return completed(station, base._replace(readings=readings, pumps=pumps, signals=supply), signals)
+    loggers = station.settings.far_end.loggers if station.settings.far_end else ()
+    others = {name: signals[name] for name in (*SUPPLY_SIGNALS, *loggers) if name in signals}
+    return completed(station, base._replace(readings=readings, pumps=pumps, signals=others), signals)
 
 
 def _pump(station: Station, name: str, base: PumpState, signals: Mapping[str, Reading]) -> PumpState:

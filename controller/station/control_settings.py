@@ -4,6 +4,8 @@ import math
 
 from controller.control.settings import HEAD_KINDS, LEVEL_KINDS, Settings, StagingRules, Target
 from controller.station.duty_settings import pump_down, sleep_rules, supply_limits, switch_levels
+from controller.station.far_end import far_end
+from controller.station.pressure_timetable import check_timetable
 from controller.station.rated_curves import Notes
 from controller.station.schema.station import StagingSpec, StationSpec, TargetSpec
 from controller.station.timetable import scheduled_target
@@ -25,6 +27,8 @@ def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> S
     if stale_after < control.cycle:
         raise EntryError(("control", "stale_after"), "is shorter than one cycle. Make it two cycles or more.")
     target = None if control.target is None else _target(spec, control.target, absent)
+    loggers = far_end(spec, absent)
+    check_timetable(spec, target)
     return Settings(
         in_control=control.mode == "control",
         cycle=control.cycle,
@@ -52,6 +56,7 @@ def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> S
         longest_rest=control.longest_rest or math.inf,
         pump_down=pump_down(spec),
         sleep=sleep_rules(spec),
+        far_end=loggers,
         supply=supply_limits(spec, spec.limits, ("limits",)),
         on_generator=supply_limits(spec, spec.limits.on_generator, ("limits", "on_generator")),
     )
@@ -96,7 +101,7 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
 
     low, high, what = 0.0, math.inf, "a flow cannot be negative"
     band = 0.0
-    if kind == "pressure":
+    if kind in ("pressure", "critical_point"):
         low, what = -math.inf, "it is not below limits.max_discharge_head"
         high = math.inf if spec.limits.max_discharge_head is None else spec.limits.max_discharge_head - 1e-9
     elif kind in LEVEL_KINDS:

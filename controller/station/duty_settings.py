@@ -77,7 +77,8 @@ def sleep_rules(spec: StationSpec) -> SleepRules:
         return SleepRules()
     if target is None or target.kind not in CONSUMER_KINDS:
         raise EntryError(
-            ("control", "sleep"), "applies to a pressure or system_curve target only. Remove it."
+            ("control", "sleep"),
+            "applies to a pressure, system_curve or critical_point target only. Remove it.",
         )
     if spec.limits.min_running and given.after < math.inf:
         raise EntryError(("control", "sleep"), "needs every pump to be able to stop. Set min_running to 0.")

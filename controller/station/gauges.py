@@ -14,10 +14,12 @@ from controller.units import PRESSURE, SPECIFIC_WEIGHT, spelling
 
 _SIGNALS = {"suction": "suction_level", "discharge": "discharge_head"}
 _TARGET: Key = ("control", "target")
+_TIMETABLE: Key = ("control", "timetable")
 _TARGET_KEYS: tuple[Key, ...] = ((*_TARGET, "value"), (*_TARGET, "range", 0), (*_TARGET, "range", 1))
 # By key: the gauge that shows it, or None for a difference of two pressures.
 _GAUGED: dict[Key, str | None] = {
     **dict.fromkeys(_TARGET_KEYS, "discharge"),
+    **{("control", "far_end", "discharge_head", end): "discharge" for end in (0, 1)},
     ("limits", "max_discharge_head"): "discharge",
     ("system", "static_head"): "discharge",
     ("limits", "min_suction_level"): "suction",
@@ -66,7 +68,11 @@ def _in_hertz(data: dict[str, Any]) -> bool:
 def in_heads(document: Document) -> Document:
     """Also fills in the gauges, and the units for display, as far as the rest of the file tells them."""
     data = copy.deepcopy(document.data)
-    written = {key: found for key in _GAUGED if (found := pressure(_at(data, key)))}
+    periods = _at(data, _TIMETABLE)
+    timed: list[Key] = [
+        (*_TIMETABLE, at, "value") for at in range(len(periods) if isinstance(periods, list) else 0)
+    ]
+    written = {key: found for key in (*_GAUGED, *timed) if (found := pressure(_at(data, key)))}
     transmitters = {side: known for side in _SIGNALS if (known := _transmitter(data, side))}
     if isinstance(data.get("units"), dict):
         if names := [unit for _, unit in written.values()] + [unit for unit, _ in transmitters.values()]:
@@ -84,9 +90,9 @@ def in_heads(document: Document) -> Document:
         fix = f"Add gauges: {{discharge: HEIGHT}}, in {scales.units.head} above the datum."
         raise EntryError(("units", "pressure"), f"a head is shown as a pressure at a gauge. {fix}")
     for key, (value, unit) in written.items():
-        if key in _TARGET_KEYS and _at(data, (*_TARGET, "kind")) != "pressure":
+        if key in (*_TARGET_KEYS, *timed) and _at(data, (*_TARGET, "kind")) != "pressure":
             raise EntryError(key, f"is in {unit}, which fits a pressure target only. Give a plain number.")
-        gauge = _GAUGED[key]
+        gauge = _GAUGED.get(key, "discharge")
         height = getattr(scales.gauges, gauge) if gauge else 0.0
         if height is None:
             fix = f"Add gauges: {{{gauge}: HEIGHT}}, in {scales.units.head} above the datum."

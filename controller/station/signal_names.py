@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller import units
 from controller.control.settings import HEAD_VALUE_KINDS
 from controller.station.document import Key
+from controller.station.far_end import logger_signals
 from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError, likely
 
@@ -25,7 +26,7 @@ def pump_signals(spec: StationSpec, parts: Iterable[str]) -> list[str]:
 
 def other_readings(spec: StationSpec) -> list[str]:
     """Instruments that the standard block has no place for."""
-    return ["power", "differential_head", *pump_signals(spec, ["current"])]
+    return ["power", "differential_head", *logger_signals(spec), *pump_signals(spec, ["current"])]
 
 
 def derived_readings(spec: StationSpec, lacking: Collection[str]) -> set[str]:
@@ -91,7 +92,13 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
             "Hz": 1 / (drive.rated_frequency if drive else 50.0),
             **turns,
         }, "ratio"
-    if quantity in ("suction_level", "discharge_head", "discharge_level", "differential_head"):
+    if quantity in (
+        "suction_level",
+        "discharge_head",
+        "discharge_level",
+        "differential_head",
+        "critical_head",
+    ):
         pressures = {name: size / units.SPECIFIC_WEIGHT for name, size in units.PRESSURE.items()}
         return {**units.HEAD, "cm": 0.01, "mm": 0.001, **pressures}, spec.units.head
     return {"deg": 1.0, "°": 1.0}, "deg"
@@ -112,7 +119,7 @@ def conversion(
             raise EntryError((*key, "elevation"), "does not apply to a difference. Remove it.")
     elif name in units.PRESSURE and elevation is None:
         elevation = spec.gauges.suction if signal == "suction_level" else spec.gauges.discharge
-        if elevation is None or signal == "discharge_level":
+        if elevation is None or signal not in ("suction_level", "discharge_head"):
             raise EntryError(key, "a pressure needs its gauge's height above the datum. Add elevation.")
     if elevation is not None and "m" not in sizes:
         raise EntryError((*key, "elevation"), "applies to a level or a pressure only. Remove it.")

@@ -12,7 +12,7 @@ from controller.control.settings import Settings, Target
 from controller.hydraulics.curves import Array, Span
 from controller.scheduling.problem import Indices, Rules
 from controller.scheduling.series import DAY, NO_SERIES, Series
-from controller.station.schema.schedule import EmptyingSpec, PeriodSpec, ScheduleSpec, TariffSpec, Weekday
+from controller.station.schema.schedule import EmptyingSpec, ScheduleSpec, TariffSpec, TimesSpec, Weekday
 from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError
 
@@ -90,7 +90,7 @@ def schedule_rules(spec: StationSpec, settings: Settings) -> Rules:
     )
 
 
-def _holds(period: PeriodSpec, moment: datetime) -> bool:
+def holds(period: TimesSpec, moment: datetime) -> bool:
     (first, last), minute = period.hours, 60 * moment.hour + moment.minute
     return (
         (first <= minute < last if first < last else not last <= minute < first)
@@ -131,7 +131,7 @@ class Timetable:
         step = math.gcd(_QUARTER, *(60 * minute for period in tariff.periods for minute in period.hours))
         starts = np.arange(edges[0] // step * step, edges[-1], step)
         prices = [
-            next((period.price for period in tariff.periods if _holds(period, moment)), tariff.price or 0.0)
+            next((period.price for period in tariff.periods if holds(period, moment)), tariff.price or 0.0)
             for moment in map(self.local, starts.tolist())
         ]
         return Series(starts, starts + step, np.array(prices)).means(edges)

@@ -1,4 +1,4 @@
-"""The pumps' timers and hours, and any hand-back, kept across restarts in state.json."""
+"""The pumps' timers and hours, any hand-back and the loggers' reports, kept in state.json."""
 
 import threading
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from controller.control.controller import Memory
+from controller.control.sensing.head_loss import Sample
 from controller.control.sensing.run_log import PumpMemory
 from controller.errors import InputError
 from controller.store.database import StoreError, set_aside, worded
@@ -17,6 +18,7 @@ FILE = "state.json"
 _CLOSE_WITHIN = 2.0
 
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 
 class _Pump(BaseModel):
@@ -39,6 +41,7 @@ class _State(BaseModel):
     taken: Seconds
     handed_back: str | None
     pumps: dict[str, _Pump]
+    far_end: dict[str, list[tuple[Finite, Finite, Finite]]] = {}  # by logger: the time of day, flow and loss
 
 
 class StateFile:
@@ -67,7 +70,8 @@ class StateFile:
         # The wall clock may have jumped. After a reboot, only the time since then is known to have passed.
         same_boot = state.boot is not None and state.boot == self._boot
         then = min(state.taken if same_boot else 0.0 if self._boot else now, now)
-        return Memory(pumps, state.handed_back), then
+        far_end = {name: tuple(Sample(*row) for row in rows) for name, rows in state.far_end.items()}
+        return Memory(pumps, state.handed_back, far_end), then
 
     def _read(self) -> _State | None:
         path = self._path
@@ -113,6 +117,7 @@ class StateFile:
                 taken=now,
                 handed_back=memory.handed_back,
                 pumps=self._pumps,
+                far_end={name: list(samples) for name, samples in memory.far_end.items()},
             )
             try:
                 replace_file(self._path, state.model_dump_json().encode())

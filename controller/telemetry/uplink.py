@@ -10,6 +10,7 @@ from contextlib import suppress
 
 import structlog
 
+from controller.station.far_end import logger_topics
 from controller.station.load import Station
 from controller.store.outbox import Outbox
 from controller.telemetry.connection import (
@@ -31,6 +32,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
 _STEADY = 5.0  # a connection that lasts less counts as a failure of that broker
 _LAST_MESSAGES, _GOODBYE = 0.5, 0.5
 _PRICE_MESSAGES, _LARGEST_PRICES = 16, 65536
+_REPORTS, _LARGEST_REPORT = 64, 4096
 log = structlog.get_logger()
 
 
@@ -59,6 +61,8 @@ class Uplink:
         target, tariff = station.settings.target, station.spec.tariff
         self.price_topic = tariff.topic if tariff and target and target.kind == "schedule" else None
         self.prices: deque[bytes] = deque(maxlen=_PRICE_MESSAGES)  # not yet collected
+        self._loggers = logger_topics(station.spec)
+        self.reports: deque[tuple[str, bytes]] = deque(maxlen=_REPORTS)  # the loggers', not yet collected
         self._stop = threading.Event()
         self._bell, self._bell_push = socket.socketpair()
         self._bell.setblocking(False)
@@ -126,7 +130,7 @@ class Uplink:
     def _serve(self, index: int, connection: Connection) -> int | None:
         """Until the link is lost, or a broker that is preferred answers again: then, that one."""
         filters = [f"{self._prefix}command/+"] * bool(self._mqtt.commands.allow)
-        filters += filter(None, [self.price_topic])
+        filters += filter(None, [self.price_topic, *self._loggers])
         hang_ups = self._hang_ups[index]
         delivery = Delivery(connection, self._prefix, max(self._mqtt.keepalive, 2), filters, hang_ups)
         scout = _Scout(self._brokers[:index], self._greetings, self._mqtt.return_after)
@@ -164,7 +168,10 @@ class Uplink:
         delivery.check_progress()
         while connection.incoming:
             message = connection.incoming.pop(0)
-            if message.topic != self.price_topic:
+            if message.topic in self._loggers:
+                if not message.retained:  # that may be of any age
+                    self.reports.append((self._loggers[message.topic], message.payload[:_LARGEST_REPORT]))
+            elif message.topic != self.price_topic:
                 self._on_command(message)
             elif message.payload:  # or someone clears the retained one
                 self.prices.append(message.payload[:_LARGEST_PRICES])

@@ -56,6 +56,8 @@ class Network:
             )
         self._tank = None if spec.tank is None else self._named("tank", spec.tank, tanks)
         self._inlet, self._outlet = epanet.getlinknodes(project, self._links[0])
+        every = {epanet.getnodeid(project, node): node for node in nodes}
+        self._far_end = self._outlet if spec.far_end is None else self._named("node", spec.far_end, every)
         self._take_over_pumps()
         self._multiplier = epanet.getoption(project, epanet.DEMANDMULT)
         epanet.setflowunits(project, epanet.CMH)  # and with it, metres
@@ -65,6 +67,10 @@ class Network:
             epanet.initH(project, epanet.NOSAVE)
         except Exception as error:  # noqa: BLE001 (the toolkit raises nothing narrower)
             raise InputError(f"{self._path}: {error}. Fix the network in EPANET.") from None
+
+    @property
+    def far_head(self) -> float:
+        return float(epanet.getnodevalue(self._project, self._far_end, epanet.HEAD))
 
     def _open(self) -> None:
         data = read_bytes(self._path, _MOST_BYTES)

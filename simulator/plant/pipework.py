@@ -35,6 +35,9 @@ class Waterway(Protocol):
     @property
     def longest_step(self) -> float: ...
 
+    @property
+    def far_head(self) -> float: ...
+
     def advance(self, time: float, seconds: float) -> None: ...
 
     def solve(self, machines: Sequence[Machine], time: float) -> None:
@@ -84,6 +87,10 @@ class Pipework:
     @property
     def longest_step(self) -> float:
         return math.inf
+
+    @property
+    def far_head(self) -> float:
+        return self.discharge_head - self.resistance * self.delivered**2
 
     def levels(self, time: float) -> tuple[float, float]:
         """At the source and at the outlet."""

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from controller.station.schema.station import StationSpec
+from simulator.plant.logger import Logger
 from simulator.plant.machines import Machine
 from simulator.plant.pipework import Basin, Pipework, Waterway
 from simulator.plant.profiles import Profile
@@ -11,7 +12,9 @@ from simulator.plant.surge import SurgingPipework
 from simulator.plant.vessel import Vessel
 from simulator.scenario_schema import PlantSpec, ProfileSpec, VesselSpec
 
+HEAD_AIMS = ("pressure", "critical_point", "level", "schedule")
 _USUAL_SUBMERGENCE = 2.5  # m above min_suction_level
+_TO_SPARE = 1.0  # m by which a far end's target lies above what its consumers need
 _USUAL_PRECHARGE = 0.8  # of the pressure target, or else of the static head
 _USUAL_VESSEL = 60.0  # seconds of one pump's flow
 
@@ -29,10 +32,13 @@ class Plant:
         self.pump_flow = sum(flow for flow, _ in points) / len(points)
         self._pump_head = min(head for _, head in points) * (0.85 if drives else 1.0)
         self.aim = target.kind if target else "system_curve" if station.system else "flow"
-        self._aim_unit = (
-            self._units.head if self.aim in ("pressure", "level", "schedule") else self._units.flow
-        )
+        self._aim_unit = self._units.head if self.aim in HEAD_AIMS else self._units.flow
         self._value = target.value * self._aim_unit if target and isinstance(target.value, float) else None
+        # The PLC of such a station knows nothing of the far end, and holds a pressure that serves the peak.
+        self.far_target = self._value if self.aim == "critical_point" else None
+        self.aim, self._value = (
+            ("pressure", None) if self.aim == "critical_point" else (self.aim, self._value)
+        )
         self.capacity = self.pump_flow * len(self.fleet)
         self.waterway: Waterway
         if spec.network:
@@ -43,6 +49,9 @@ class Plant:
             self.waterway = self._pipework()
         self.waterway.solve(self.machines, 0.0)
         self.setpoint = self._profile(spec.setpoint, self._aim_unit, Profile.constant(self._usual_target()))
+        self.logger = (
+            Logger(spec.logger, spec.noise / 100 * self._pump_head, seed) if self.far_target else None
+        )
 
     def step(self, seconds: float, clock_runs: bool = True) -> None:
         """With the clock held, the pumps move but no level, demand or meter does."""
@@ -63,6 +72,8 @@ class Plant:
             self.volume += water.flow * part
             self.shortfall += max(water.wanted - water.delivered, 0.0) * part
         self.time = end
+        if self.logger:
+            self.logger.note(water.far_head, end)
 
     def _move(self, seconds: float) -> None:
         for machine in self.machines:
@@ -70,6 +81,10 @@ class Plant:
         water, travel = self.waterway, self.spec.valve_travel
         wanted, most = water.upsets.get("valve", 100.0) / 100, seconds / travel if travel else math.inf
         water.opening = min(max(min(wanted, 1.0), water.opening - most), water.opening + most)
+
+    @property
+    def far_report(self) -> float:
+        return self.logger.report if self.logger else math.nan
 
     @property
     def power(self) -> float:
@@ -91,6 +106,14 @@ class Plant:
         target, storage = self.station.control.target, self.station.storage
         if self._value is not None:
             return self._value
+        if self.far_target is not None:
+            water, most = (
+                self.waterway,
+                (self.station.limits.max_discharge_head or math.inf) * self._units.head,
+            )
+            if isinstance(water, Pipework) and water.demand:
+                return min(self.far_target + water.resistance * water.demand.highest**2, 0.98 * most)
+            return water.suction_level + self._pump_head
         if target and target.range:
             return sum(target.range) / 2 * self._aim_unit
         if storage and self.aim in ("level", "schedule"):
@@ -129,6 +152,8 @@ class Plant:
         friction = system.resistance if system and spec.resistance is None else spec.resistance
         head = self._value - suction if self.aim == "pressure" and self._value else self._pump_head
         top = suction + 0.85 * head if static is None else static * units.head
+        if self.far_target is not None and spec.static_head is None:
+            top = self.far_target - _TO_SPARE
         resistance = 0.15 * head / self.capacity**2 if friction is None else friction * units.resistance
         outlet = tank or self._profile(spec.discharge_level, units.head, Profile.constant(top))
 

@@ -3,7 +3,7 @@
 import math
 
 from controller import layout
-from simulator.plant.plant import Plant
+from simulator.plant.plant import HEAD_AIMS, Plant
 from simulator.plant.sensors import Sensors
 from simulator.plc.local_control import LocalControl
 from simulator.plc.starters import Starters
@@ -29,7 +29,7 @@ class Plc:
         self._dry = -math.inf if low is None else low * head - _DRY_BY
         self._most_head = math.inf if high is None else high * head
         self._locked_until = -math.inf
-        self._setpoint_unit = 1.0 if plant.aim in ("pressure", "level", "schedule") else layout.FLOW_UNIT
+        self._setpoint_unit = 1.0 if plant.aim in HEAD_AIMS else layout.FLOW_UNIT
         self._status = b""
         self._shown: dict[str, float] | None = None  # by the last refresh, until a scan has used it
 

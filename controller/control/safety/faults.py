@@ -169,6 +169,12 @@ FAULTS = {
         "{} cannot be trusted, and is being estimated",
         "Have the instrument checked. A second loss may hand the station back.",
     ),
+    "logger_lost": Fault(
+        _ESTIMATE,
+        0,
+        "The logger {} is not believed, so the learned curve is held with a margin",
+        "Have the logger checked. If a high reading is true, acknowledge this alarm.",
+    ),
     "reading_unused": Fault(
         _CARRY_ON, 60, "{} cannot be trusted; control does not need it", "Have the instrument checked."
     ),

@@ -9,6 +9,7 @@ from controller.control.sensing.filters import lagged
 from controller.control.sensing.measured import Measured
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import CONSUMER_KINDS, LEVEL_KINDS, Settings
+from controller.control.staging.critical_point import CriticalPoint
 from controller.control.staging.level_control import LevelControl
 from controller.control.staging.sleep import Sleep
 from controller.hydraulics.waterworks import SystemCurve, Waterworks
@@ -24,6 +25,8 @@ class Targets:
         self._all_flow = 3 * works.typical_flow * len(works.pumps)
         self._level = LevelControl(works, settings, lineup, run_log) if settings.kind in LEVEL_KINDS else None
         self._sleep = Sleep(works, settings, lineup, run_log)
+        self.critical_point = CriticalPoint(works, settings.far_end) if settings.far_end else None
+        self._highest = settings.far_end.heads[1] if settings.far_end else math.inf
         self._served, self._served_at, self._short = 0.0, -math.inf, False
         self._slow_flow = math.nan
 
@@ -44,7 +47,11 @@ class Targets:
             duty = Duty(seen.flow, seen.head, curve, seen.flow, least, math.inf, most_head, value, seen.flow)
             return duty._replace(objective="efficiency" if frugal else "flow")
         if target.kind in CONSUMER_KINDS:
-            duty = self._with_trend(self._for_consumers(seen, value, most_head, now), elapsed)
+            owed, most_head = (
+                self._owed(seen, value, now, elapsed),
+                min(most_head, self._highest - seen.suction_level),
+            )
+            duty = self._with_trend(self._for_consumers(seen, owed, most_head, now), elapsed)
             return self._sleep.duty(duty, seen, usable, now)
         assert value is not None
         ceiling = min(curve.flow(most_head) + seen.bias if curve.resistance else math.inf, self._all_flow)
@@ -69,12 +76,16 @@ class Targets:
         self._slow_flow = lagged(self._slow_flow, duty.stage_flow, elapsed, _TREND_TIME)
         return duty._replace(growth=(duty.stage_flow - self._slow_flow) / _TREND_TIME)
 
-    def _for_consumers(self, seen: Measured, pressure: float | None, most_head: float, now: float) -> Duty:
-        if pressure is not None:
-            curve = SystemCurve(pressure - seen.suction_level, 0.0)
-        else:
+    def _owed(self, seen: Measured, value: float | None, now: float, elapsed: float) -> SystemCurve:
+        """The pumps' head that the consumers are owed at each flow."""
+        if value is None:
             assert self._works.system is not None
-            curve = self._works.system.curve(seen.suction_level, seen.discharge_level) or seen.curve
+            return self._works.system.curve(seen.suction_level, seen.discharge_level) or seen.curve
+        far_end = self.critical_point
+        head, resistance = far_end.curve(seen, value, now, elapsed) if far_end else (value, 0.0)
+        return SystemCurve(head - seen.suction_level, resistance)
+
+    def _for_consumers(self, seen: Measured, curve: SystemCurve, most_head: float, now: float) -> Duty:
         owed, flow = curve.head(seen.flow), seen.flow if seen.settings else 0.0
         # After a trip the flow falls, but the demand is taken as it was until the head is back.
         head = seen.head if self._short else seen.head_soon

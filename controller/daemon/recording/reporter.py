@@ -64,6 +64,11 @@ class Reporter:
         uplink = self._recorder.uplink
         return [uplink.prices.popleft() for _ in range(len(uplink.prices))] if uplink else []
 
+    def logger_messages(self) -> list[tuple[str, bytes]]:
+        """Each is given once, with its signal's name."""
+        uplink = self._recorder.uplink
+        return [uplink.reports.popleft() for _ in range(len(uplink.reports))] if uplink else []
+
     def close(self) -> None:
         """Writes what is held, and makes `online` false. What is not delivered waits on disk."""
         self._recorder.close()

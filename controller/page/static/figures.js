@@ -35,6 +35,8 @@ function suctionNote(view, suction) {
   return [`${name}: `, html("span", { class: "doubt" }, QUALITIES[quality])];
 }
 
+const CURVES = { system_curve: ", on the system curve", critical_point: ", to hold the far end" };
+
 function targetTile(view, units) {
   const [name, kind] = controlled(view);
   const quantity = units[kind];
@@ -42,7 +44,7 @@ function targetTile(view, units) {
   const signal = { Flow: "flow", Level: `${view.storage?.side}_level` }[name] ?? "discharge_head";
   const quality = view.quality[signal] === "absent" ? "estimated" : view.quality[signal];
   const remote = remoteNote(view);
-  const source = aim === "system_curve" ? ", on the system curve" : view.from_setpoint && !remote ? ", the PLC's setpoint" : "";
+  const source = CURVES[aim] ?? (view.from_setpoint && !remote ? ", the PLC's setpoint" : "");
   const lines = AIMS[aim]
     ? [AIMS[aim], value != null && `At least ${quantity.say(value)}${source}`]
     : [aim ? `Target ${quantity.say(value)}${source}` : "No target is set"];

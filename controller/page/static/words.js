@@ -41,6 +41,7 @@ const TARGETS = {
   flow: ["Flow", "flow"],
   pressure: ["Discharge head", "discharge"],
   system_curve: ["Discharge head", "discharge"],
+  critical_point: ["Discharge head", "discharge"],
   level: ["Level", "head"],
   schedule: ["Level", "head"],
 };

@@ -32,11 +32,17 @@ def _topic(topic: str) -> str:
     return topic
 
 
-class PeriodSpec(Section):
-    price: Number
+Topic = Annotated[Line, AfterValidator(_topic)]
+
+
+class TimesSpec(Section):
     hours: Hours = WHOLE_DAY
     days: Annotated[list[Weekday], Field(min_length=1)] | None = None
     months: Annotated[list[Annotated[Whole, Field(ge=1, le=12)]], Field(min_length=1)] | None = None
+
+
+class PeriodSpec(TimesSpec):
+    price: Number
 
 
 class TariffSpec(Section):
@@ -45,7 +51,7 @@ class TariffSpec(Section):
     price: Number | None = None
     periods: Annotated[list[PeriodSpec], Field(max_length=100)] = []
     file: Line | None = None
-    topic: Annotated[Line, AfterValidator(_topic)] | None = None
+    topic: Topic | None = None
     scale: Positive | None = None
     time_column: Line | None = None
     price_column: Line | None = None

@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller import units
 from controller.station.schema.calibration import CalibrationSpec
-from controller.station.schema.history import HistorySpec
+from controller.station.schema.history import HistorySpec, Zone
 from controller.station.schema.links import BlockSpec, DeviceSpec, SignalEntry, WebSpec
-from controller.station.schema.schedule import ScheduleSpec, TariffSpec
+from controller.station.schema.schedule import ScheduleSpec, TariffSpec, TimesSpec, Topic
 from controller.station.schema.telemetry import MqttSpec, RecordSpec
 from controller.station.schema.values import (
     Duration,
@@ -236,7 +236,9 @@ class LimitsSpec(Section):
     on_generator: SupplyLimitsSpec | None = None
 
 
-TargetKind = Literal["flow", "pressure", "system_curve", "level", "efficiency", "max_flow", "schedule"]
+TargetKind = Literal[
+    "flow", "pressure", "system_curve", "level", "efficiency", "max_flow", "schedule", "critical_point"
+]
 
 
 def _target_value(value: Any) -> float | str:
@@ -272,6 +274,22 @@ class SleepSpec(Section):
     wake: Positive | None = None
 
 
+class LoggerSpec(Section):
+    value: Number | None = None
+    topic: Topic | None = None
+
+
+class FarEndSpec(Section):
+    discharge_head: Range | None = None
+    every: Annotated[Duration, Field(ge=60, le=24 * 3600)] = 900.0
+    topic: Topic | None = None
+    loggers: Annotated[dict[Name, LoggerSpec], Field(max_length=16)] = {}
+
+
+class TimedValueSpec(TimesSpec):
+    value: Number
+
+
 class ControlSpec(Section):
     mode: Literal["advise", "control"] = "advise"
     cycle: Annotated[Duration, Field(ge=0.01, le=60)] = 1.0
@@ -287,6 +305,9 @@ class ControlSpec(Section):
     longest_rest: Annotated[Duration, Field(ge=60)] | None = None
     pump_down: PumpDownSpec | None = None
     sleep: SleepSpec | None = None
+    far_end: FarEndSpec | None = None
+    timetable: Annotated[list[TimedValueSpec], Field(max_length=48)] = []
+    timezone: Zone | None = None
 
 
 class StagingSpec(Section):
