@@ -13,7 +13,7 @@ import threading
 import time
 from datetime import datetime
 
-from controller.telemetry.connection import Connection, Greeting
+from controller.telemetry.connection import Connection, Greeting, Will
 from controller.telemetry.logins import Broker
 from controller.telemetry.payloads import TelemetryWriter, iso_time, status_payload
 from tests.benchmarks.backlog import NO_ORDERS
@@ -47,7 +47,8 @@ def publish(links, body, seconds):
 def connected(broker, station, count):
     links, address = {}, Broker(broker.url, "127.0.0.1", broker.port)
     for name in (f"station-{number:04}" for number in range(count)):
-        link = links[name] = Connection(address, Greeting(name, 600), threading.Event(), version5=True)
+        will = Will(f"pumpwright/{name}/status", status_payload(station, online=False))
+        link = links[name] = Connection(address, Greeting(name, 600, will), threading.Event(), version5=True)
         link.publish(f"pumpwright/{name}/status", status_payload(station, online=True), retain=True)
         link.exchange(0)
     return links

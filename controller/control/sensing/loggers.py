@@ -18,6 +18,7 @@ _ESTABLISHED, _REAL_CHANGE = 4, 3  # reports
 _WILD, _AGREES = 4.0, 0.7  # m from what was expected
 _MOST_LOSS, _MOST_GAIN, _BLIND_MARGIN = 0.7, 0.1, 0.05  # of the pumps' head
 _UNTRIED = 0.1  # of the friction beyond the highest flow that has been seen
+_TOO_GOOD = "it reads far more than the learned curve gives"
 
 
 class RecentDuty:
@@ -39,7 +40,7 @@ class Logger:
     def __init__(self, typical_flow: float, every: float) -> None:
         self.loss = HeadLoss(typical_flow)
         self._every = every
-        self._value = self._taught = math.nan  # the last report, and the last that was learned from
+        self._value = self._weighed = math.nan  # the last report, and the last that was judged
         self._heard = math.nan  # when one was last believed
         self._looked = -math.inf
         self._lows = 0
@@ -51,6 +52,7 @@ class Logger:
         self._heard = now if math.isnan(self._heard) else self._heard
         if reading and reading.quality != "good":
             self._doubt = QUALITIES.get(reading.quality, "") if reading.quality != "stale" else ""
+            self._weighed = math.nan
         elif reading:
             changed, self._value = reading.value != self._value, reading.value
             fresh = now - reading.age > self._looked
@@ -64,7 +66,8 @@ class Logger:
         loss, losses = self.loss, heads - value
         flow = flows[loss.delay]
         miss = losses[loss.delay] - loss.at(flow, clock)
-        if value == self._taught:  # a device repeats a frozen logger's last value for ever
+        repeated, self._weighed = value == self._weighed, value
+        if repeated:  # a device repeats a frozen logger's last value for ever
             self._repeated(miss, now)
             return
         wild = max(_WILD, 5 * loss.scatter) + 5 * self._untried(flow)
@@ -74,28 +77,29 @@ class Logger:
         if losses.max() < -_MOST_GAIN * lift or losses.min() > _MOST_LOSS * lift:
             self._doubt, self._lows = "no main could give its reading", 0
         elif unexpected and miss < 0:  # to believe it would lower the head, so that is left to the operator
-            self._doubt, self._lows = "it reads far more than the learned curve gives", 0
+            self._doubt, self._lows = _TOO_GOOD, 0
         elif unexpected and self._lows + 1 < _REAL_CHANGE:
             self._doubt, self._lows = "it reads far less than the learned curve gives", self._lows + 1
         else:
             if unexpected:
                 loss.forget()
             loss.learn(clock, flows, losses)
-            self._taught, self._heard, self._lows, self._doubt = value, now, 0, ""
+            self._heard, self._lows, self._doubt = now, 0, ""
 
     def _repeated(self, miss: float, now: float) -> None:
-        frozen = "its reading does not move"
-        if abs(miss) < _AGREES + self.loss.scatter and self._doubt != frozen:
+        if self._doubt:
+            return
+        if abs(miss) < _AGREES + self.loss.scatter:
             self._heard = now
-        elif self._doubt != frozen:
-            self._doubt = frozen
+        else:
+            self._doubt = "its reading does not move"
             if len(self.loss) > 1:
                 self.loss.unlearn_last()
 
     def relearn(self) -> None:
         """The operator vouches for a reading that was too good to believe."""
-        if self._doubt.startswith("it reads far more"):
-            self._lows, self._looked = _REAL_CHANGE, -math.inf
+        if self._doubt == _TOO_GOOD:
+            self._weighed, self._looked = math.nan, -math.inf
             self.loss.forget()
 
     def _untried(self, flow: float) -> float:
