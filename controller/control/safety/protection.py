@@ -13,7 +13,7 @@ from controller.hydraulics.waterworks import Waterworks
 # Noise alone carries a pump that is held on the edge of its band this far over it.
 BEYOND_BAND = 0.02
 # Shares of best-efficiency flow. A data sheet's range ends well before the pump's does.
-_TOO_MUCH, _TOO_LITTLE, _NO_FLOW = 0.2, -0.15, 0.03
+TOO_MUCH, _TOO_LITTLE, _NO_FLOW = 0.2, -0.15, 0.03
 OVERLOAD = 1.05
 _SHORT = 0.03
 _NEAR_THE_LIMIT = 1800.0
@@ -83,7 +83,7 @@ def _outside_limits(pump: int, duty: Duty, seen: Measured, short: bool) -> str |
     beyond, unit = 0.0 if point.on_curve else seen.pumps.beyond_range(pump, setting, seen.head), setting.unit
     if isinstance(unit, CurveUnit) and point.stages and point.stages[1] > OVERLOAD * unit.train.rated_power:
         return "its motor is overloaded"
-    if beyond > _TOO_MUCH and not short:  # while water is short, that is the alarm
+    if beyond > TOO_MUCH and not short:  # while water is short, that is the alarm
         return "too much flow"
     # Consumers take what they take, and a pump that serves a trickle can do no other.
     flow = seen.flow if seen.metered and len(seen.points) == 1 else point.flow

@@ -237,7 +237,9 @@ class SupplyGuard:
         if _idles(capacity, pump):
             return True
         if duty.consumers:
-            flow = 0.0 if duty.rest == "asleep" else seen.pumps.total(seen.settings, seen.head)
+            # Drives that have sped up to take over have raised the head, ahead of its smoothed value.
+            head = max(seen.head, min(seen.head_now, seen.head_soon))
+            flow = 0.0 if duty.rest == "asleep" else seen.pumps.total(seen.settings, head)
             shut = pump in seen.settings and not seen.pumps.flow(pump, seen.settings[pump], seen.head)
             flow = 0.0 if shut and _lacking_head(capacity) < -_SAGGING else flow
             held = _lacking_head(capacity) < _HELD and seen.head_now > (1 - _LOW) * duty.head

@@ -17,6 +17,8 @@ from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks
 _FIRST_LAG, _LONGEST_LAG = 50.0, 600.0
 _MOVE = 0.12  # of a pump's flow: a change large enough to time the lag by
 _QUICK_MOVE = 0.05  # of that
+_SWING, _LONGEST_SWING = 0.04, 240.0  # of a pump's flow; from one side to the other
+_SLOWEST, _RECOVERY_TIME = 16.0, 4 * 3600.0
 _USUAL_FRICTION = 0.15  # of the head at the station's full flow, where the file has no system curve
 
 
@@ -91,10 +93,24 @@ class RisingMain:
         self._shift = 0.0  # what learning has added to it, which is no change of the real flow
         self._last: tuple[Mapping[int, Setting], TrackedPumps, float, float, float] | None = None
         self._had_level = False
+        self._slowed, self._swing, self._swung_for, self._swings = 1.0, 0.0, math.inf, 0
 
     @property
     def response_time(self) -> float:
-        return self._settings.response_time or max(self.lag.time / 3, 2 * self._settings.cycle, 5.0)
+        usual = max(self.lag.time / 3, 2 * self._settings.cycle, 5.0)
+        return self._settings.response_time or usual * self._slowed
+
+    def _watch_for_hunting(self, miss: float, elapsed: float) -> None:
+        """The water in a long main swings against a vessel, and a loop that answers each swing feeds it."""
+        self._slowed, self._swung_for = (
+            lagged(self._slowed, 1.0, elapsed, _RECOVERY_TIME),
+            self._swung_for + elapsed,
+        )
+        if abs(miss) > _SWING * self._pump_flow and miss * self._swing <= 0:
+            self._swings = self._swings + 1 if self._swung_for < _LONGEST_SWING else 1
+            self._swing, self._swung_for = miss, 0.0
+            if self._swings > 2:
+                self._slowed, self._swings = min(4 * self._slowed, _SLOWEST), 1
 
     def curve(self, suction: float, discharge_level: float, offset: float | None = None) -> SystemCurve:
         top = discharge_level
@@ -144,6 +160,7 @@ class RisingMain:
                 0.0 if self.bias * learned > 0 and abs(learned) > abs(self.bias) else self.bias - learned
             )
             miss = 0.0 if changing else self.lag.unexplained(measured - self._believed - self.bias)
+            self._watch_for_hunting(miss, elapsed)
             before = self.bias
             haste = 3 if abs(miss) > 0.1 * self._pump_flow else 1
             self.bias += (

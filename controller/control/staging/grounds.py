@@ -8,14 +8,16 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from controller.control.duty import Duty
+from controller.control.safety.protection import TOO_MUCH
 from controller.control.staging.sharing import Option
 from controller.dispatch.plan import Plan
 
-Ground = Literal["service", "too_few", "duty", "surplus", "band", "saving", "rotation", "schedule"]
+Ground = Literal["service", "too_few", "duty", "surplus", "run_out", "band", "saving", "rotation", "schedule"]
 
 _FLOW_TOLERANCE, _SURPLUS = 0.01, 0.03
 # Flow to spare before a pump is given up: the duty must not call it back at the next ripple.
 _HEADROOM = {True: 0.13, False: 0.02}  # by whether a ripple would be felt
+_RUN_OUT = 0.9 * TOO_MUCH
 _FIXED_SHARE = 0.55
 _GROWTH_FOR = 1800.0
 
@@ -103,8 +105,17 @@ def _surplus(it: Comparison) -> bool:
     return less and covered and not duty.consumers
 
 
+def _run_out(it: Comparison) -> bool:
+    """One more pump, before the protection would hand the station back."""
+    eased = it.other.run_out < it.present.run_out / 2
+    no_flood = it.duty.stored or it.other.flow < it.present.flow * (1 + _SURPLUS)
+    return it.present.run_out > _RUN_OUT and eased and no_flood and bool(it.new) and not it.gone
+
+
 def _better(it: Comparison) -> bool:
     duty, flow = it.duty, it.other.flow
+    if it.other.run_out > max(it.present.run_out, _RUN_OUT / 2):
+        return False
     if duty.objective == "power" and flow > max(it.present.flow, duty.stage_flow) * (1 + _SURPLUS):
         return False
     if duty.objective == "power" and flow < duty.stage_flow * (1 - _SURPLUS):
@@ -131,10 +142,11 @@ _GROUNDS: tuple[tuple[Ground, Callable[[Comparison], bool]], ...] = (
     ("too_few", _too_few),
     ("duty", _duty),
     ("surplus", _surplus),
+    ("run_out", _run_out),
     ("band", _band),
     ("saving", _better),
 )
-URGENT: tuple[Ground, ...] = ("service", "too_few", "duty", "surplus")
+URGENT: tuple[Ground, ...] = ("service", "too_few", "duty", "surplus", "run_out")
 
 
 def switch_for(it: Comparison) -> Switch | None:

@@ -24,7 +24,8 @@ START_COST = 600.0  # seconds of the started pump's power, where the file gives 
 # A duty that has stayed within this share for this long is expected to go on this many times as long.
 _STEADY, _STEADY_FOR, _STEADY_GOES_ON = 0.02, 5400.0, 12
 _DISTRUST_TIME = 6 * 3600.0
-_QUICKEST_STOP = 20.0
+_QUICKEST_STOP, _RUN_OUT_LASTS = 20.0, 90.0
+_SHUT_IN = 0.1  # of a pump's usual flow
 _WORN = 0.9  # with no flow meter, the pumps may have only this share of their head
 
 
@@ -79,7 +80,10 @@ class Selection:
     def review(self, scene: Scene) -> Outlook:
         running, now = self._lineup.in_phase("steady"), scene.now
         proposals = self._proposals(scene, running)
-        present = self._option(scene.sharing, running)
+        present, seen = self._option(scene.sharing, running), scene.sharing.seen
+        off_curve = [pump for pump in running if pump in seen.points and not seen.points[pump].on_curve]
+        beyond = [seen.pumps.beyond_range(pump, seen.settings[pump], seen.head) for pump in off_curve]
+        present = present._replace(run_out=max([present.run_out, *beyond]))
         switches = self._switches(scene, present, running, proposals) or self._rotation(scene, present)
         waits = self._waits(scene, switches, present)
         self._reviewed, self.pressing = now, any(switch.ground in URGENT for switch in switches)
@@ -136,7 +140,7 @@ class Selection:
         flow = plan.flow + plans.given(sharing.seen.head) + sharing.seen.bias
         return Option(plan, flow, flow, 0.0, plan.power * (1 + plan.band_distance), plan.power)
 
-    def _neighbours(self, scene: Scene, running: list[int]) -> Iterator[list[int]]:
+    def _neighbours(self, scene: Scene, running: list[int], run_out: bool) -> Iterator[list[int]]:
         """Sets that the optimiser cannot offer: with a pump off its curves, or away from the duty's head."""
         unfit, pumps = scene.ordered_out | scene.sharing.seen.weak, self._works.pumps
         oldest_first = sorted(running, key=lambda pump: self._run_log.logs[pump].started)
@@ -145,7 +149,7 @@ class Selection:
         spare = list({pumps[pump].unit: pump for pump in reversed(self._idle(scene))}.values())
         if len(fit) < max(len(running), self._works.limits.min_running):
             yield from ([*fit, pump] for pump in spare)
-        elif scene.stuck or scene.sharing.duty.booked is not None:
+        elif scene.stuck or run_out or scene.sharing.duty.booked is not None:
             yield from ([*(p for p in fit if p != out), pump] for pump in spare for out in (None, *fit))
 
     def _switches(
@@ -155,7 +159,9 @@ class Selection:
         sharing, duty = scene.sharing, scene.sharing.duty
         sets: list[Sequence[int] | Plan] = [plan for plan in proposals if plan.points]
         sets += (
-            list(self._neighbours(scene, running)) if duty.objective == "power" or scene.ordered_out else []
+            list(self._neighbours(scene, running, present.run_out > 0))
+            if duty.objective == "power" or scene.ordered_out
+            else []
         )
         pairs = [(present, self._option(sharing, pumps)) for pumps in sets if self._differs(pumps, running)]
         comparisons = [
@@ -257,8 +263,14 @@ class Selection:
         rules, now = self._rules, scene.now
         if switch.ground in URGENT:
             at_once = scene.upset or scene.sharing.duty.stored or switch.ground in ("service", "too_few")
+            if switch.ground == "run_out":
+                return case.since + min(_RUN_OUT_LASTS, rules.switch_after)
             return now if at_once else case.since + self._confirm
-        if switch.ground == "band" and not new:  # starved pumps are not left so for long
+        points, pumps = present.plan.points, self._works.pumps
+        shut_in = len(points) > 1 and any(
+            points[p].flow < _SHUT_IN * pumps[p].unit.typical_flow for p in points
+        )
+        if switch.ground == "band" and (shut_in or not new):  # starved pumps are not left so for long
             hurried = max(rules.switch_after * 0.04 * present.power / switch.worth, _QUICKEST_STOP)
             return case.since + min(rules.switch_after, hurried)
         cost = START_COST if rules.start_cost is None else rules.start_cost

@@ -28,6 +28,7 @@ class Option(NamedTuple):
     fixed: float  # the part of its flow that no drive can turn down
     cost: float  # its power, with what it is worth to stay in band
     power: float
+    run_out: float = 0.0  # the share by which its worst pump gives more than its flow range
 
 
 class Sharing:
@@ -140,17 +141,20 @@ class Sharing:
     def _costed(self, settings: Pattern, flow: float, head: float) -> Option:
         tracked, duty = self.seen.pumps, self.duty
         points, cost = {pump: tracked.point(pump, setting, head) for pump, setting in settings.items()}, 0.0
+        run_out = 0.0
         for pump, point in points.items():
             points[pump] = point = point._replace(power=point.power / (1 - self.seen.clogged.get(pump, 0.0)))
-            beyond = 0.0 if point.on_curve else abs(tracked.beyond_range(pump, settings[pump], head))
-            cost += point.power * (1 + _OUT_OF_BAND * point.band_distance + _OUT_OF_RANGE * beyond)
+            beyond = 0.0 if point.on_curve else tracked.beyond_range(pump, settings[pump], head)
+            run_out = max(run_out, beyond)
+            cost += point.power * (1 + _OUT_OF_BAND * point.band_distance + _OUT_OF_RANGE * abs(beyond))
         others = sum([tracked.point(p, s, head).power for p, s in self.capacity.besides.items()])
         status: Status = "optimal" if all(point.in_band for point in points.values()) else "out_of_band"
         if abs(flow - duty.stage_flow) > 0.01 * duty.stage_flow and not duty.stored:
             status = "surplus" if flow > duty.stage_flow else "unreachable"
         plan = Plan(status, head, points, Bound("power", 0.0, 1.0))
         fixed = sum([p.flow for pump, p in points.items() if not settings[pump].unit.speeds.on_drive])
-        return Option(plan, flow, self.capacity.most(settings), fixed, cost + others, plan.power + others)
+        most = self.capacity.most(settings)
+        return Option(plan, flow, most, fixed, cost + others, plan.power + others, run_out)
 
 
 def pattern_of(plan: Plan, sharing: Sharing) -> dict[int, Setting]:

@@ -15,6 +15,7 @@ _GROUNDS = {
     "too_few": "fewer pumps run than min_running",
     "duty": "the running pumps cannot meet the duty",
     "surplus": "the running pumps give too much",
+    "run_out": "a pump gives more than its flow range",
     "band": "it brings the pumps nearer their efficient regions",
     "rotation": "it evens out the run hours",
     "schedule": "the schedule asks for it",
