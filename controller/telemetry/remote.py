@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from controller.control.snapshot import Orders
 from controller.station.load import Station
-from controller.station.schema.telemetry import RemoteSpec
+from controller.station.schema.remote import RemoteSpec
 from controller.store.database import DamageError, StoreError, set_aside
 from controller.store.disk_faults import DiskFaults
 from controller.store.orders_file import Answer, Standing, read_orders, write_orders

@@ -13,9 +13,11 @@ from controller.station.schema.values import duration
 from tests.support.files import ROOT, station_of
 
 PAGES = {
-    name: (ROOT / "docs" / f"{name}.md").read_text() for name in ("station-file", "signals", "plc-block")
+    name: (ROOT / "docs" / f"{name}.md").read_text()
+    for name in ("station-file", "signals", "plc-block", "far-end")
 }
 ELSEWHERE = {"BlockSpec": "plc-block", "DeviceSpec": "signals", "SignalSpec": "signals"}
+ELSEWHERE |= dict.fromkeys(("LoggerSpec", "FarEndSpec", "TimedValueSpec"), "far-end")
 SECTIONS = [
     kind
     for module in (schema, links_schema)

@@ -3,7 +3,8 @@ import re
 
 import yaml
 
-from controller.station.schema.telemetry import MqttSpec, RecordSpec, RemoteSpec
+from controller.station.schema.remote import RemoteSpec
+from controller.station.schema.telemetry import MqttSpec, RecordSpec
 from tests.support.files import ROOT
 from tests.support.reporting import validator
 from tests.support.reports import station_with

@@ -1,10 +1,11 @@
 """The sections of a station file for brokers, remote commands and the daemon's own record."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from controller.station.schema.remote import RemoteSpec
 from controller.station.schema.values import Duration, Positive, Section
 
 USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
@@ -70,11 +71,6 @@ class BrokerSpec(LoginSpec):
 
 
 BrokerEntry = Annotated[BrokerSpec, BeforeValidator(lambda v: {"url": v} if isinstance(v, str) else v)]
-
-
-class RemoteSpec(Section):
-    allow: list[Literal["set_target", "set_service", "set_mode", "acknowledge"]] = []
-    target_lapses_after: Annotated[Duration, Field(gt=0)] = 900.0
 
 
 class MqttSpec(LoginSpec):
