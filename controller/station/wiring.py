@@ -126,10 +126,10 @@ def _check_serial_lines(spec: StationSpec) -> None:
     for (first, one), (second, other) in combinations(serial, 2):
         same_line = (one.baud, one.parity, one.stop_bits) == (other.baud, other.parity, other.stop_bits)
         if one.port == other.port and (not same_line or one.unit == other.unit):
-            mend = (
+            fix = (
                 f"shares a line with {first}. Give it the same baud, parity and stop_bits, and its own unit."
             )
-            raise EntryError(("devices", second), mend)
+            raise EntryError(("devices", second), fix)
 
 
 def _address(spec: StationSpec, key: Key, device: str, text: str) -> Address:
@@ -183,8 +183,8 @@ def _absent(spec: StationSpec) -> tuple[frozenset[str], frozenset[str]]:
 def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
     if (name.rpartition(".")[2] in _SWITCHES) != (address.bit is not None) and name not in _BEATS:
         bits = "00001 or 40001.3" if address.area in REGISTER_TABLES else "M0.1 or DB1.DBX0.3"
-        mend = f"Give a bit, like {bits}." if address.bit is None else "Give a word or more."
-        raise EntryError((*key, "address"), f"{given.address} cannot hold {name}. {mend}")
+        fix = f"Give a bit, like {bits}." if address.bit is None else "Give a word or more."
+        raise EntryError((*key, "address"), f"{given.address} cannot hold {name}. {fix}")
     if address.bit is not None:
         if stray := sorted(given.model_fields_set - {"address", "device", "invert", "type"}):
             raise EntryError((*key, stray[0]), "does not apply to a bit. Remove it.")
@@ -280,8 +280,8 @@ def _check_outputs(spec: StationSpec, wiring: Wiring) -> None:
             low, high = max(low, signal.type_range[0]), min(high, signal.type_range[1])
             for speed in pump.drive.speed:
                 if not low - 1e-6 <= (raw := signal.raw_for(speed)) <= high + 1e-6:
-                    mend = f"a speed of {speed:g} would be {raw:.0f} counts, outside {low:g} to {high:g}."
-                    raise EntryError(("signals", signal.name), f"{mend} Check its unit and scaling.")
+                    fix = f"a speed of {speed:g} would be {raw:.0f} counts, outside {low:g} to {high:g}."
+                    raise EntryError(("signals", signal.name), f"{fix} Check its unit and scaling.")
 
 
 def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
@@ -332,8 +332,8 @@ def _check_control(spec: StationSpec, wiring: Wiring) -> None:
     lead = spec.devices[wiring.lead or ""]
     for name, device in spec.devices.items() if lead.protocol == "modbus-rtu" else ():
         if device.port == lead.port and name != wiring.lead:
-            mend = f"if it died it would hold up commands to {wiring.lead}. Give it another serial line."
-            raise EntryError(("devices", name), mend)
+            fix = f"if it died it would hold up commands to {wiring.lead}. Give it another serial line."
+            raise EntryError(("devices", name), fix)
     needed = []
     if wiring.block is None:
         needed += ["beat", "permit", *pump_signals(spec, ("available", "running"))]

@@ -55,8 +55,11 @@ def behind_c_snap7(data):
     scenario, done = scenario_of(data), threading.Event()
     site = Site(scenario)
     with CServer() as plc:
-        served = SimpleNamespace(publish=lambda status: plc.set(10, status), command=lambda: plc.get(11, 52))
+        served = SimpleNamespace(
+            publish=lambda status, _far_head: plc.set(10, status), command=lambda: plc.get(11, 52)
+        )
         scans = in_real_time(site, served, 0.1, lambda moment: not done.wait(moment - time.monotonic()))
+        next(scans)  # here, where a failure is seen at once
         (scanning := threading.Thread(target=list, args=(scans,))).start()
         try:
             yield site, plc

@@ -17,6 +17,7 @@ def running(data, served_as=None, **status):
             rig.served.publish(status_of(rig.true, beat=next(beats), **status))
             return request
 
+        refresh(None)  # another device may be read before the PLC's first request
         rig.proxy.on_request = refresh
         yield rig
 
