@@ -180,6 +180,12 @@ def _links(station: Station, summary: Record) -> Iterator[tuple[str, str]]:
     if spec.mqtt:
         yield "Remote", ", ".join(spec.mqtt.commands.allow) or "off"
     yield "Page", f"http://{spec.web.listen}/" if spec.web else "off"
+    if server := spec.scada.modbus:
+        clients = ", ".join(map(str, server.clients)) or "any client"
+        yield (
+            "Modbus server",
+            f"{server.listen}, for {clients}; {', '.join(server.commands.allow) or 'read-only'}",
+        )
     if spec.history:
         yield "SCADA export", f"{len(spec.history.columns)} columns mapped"
 

@@ -4,7 +4,7 @@ import math
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import structlog
 
@@ -20,6 +20,9 @@ from controller.field.timing import cycle_wait
 from controller.page.page import Page
 from controller.station.load import Station
 from controller.store.state_file import StateFile
+
+if TYPE_CHECKING:
+    from controller.scada.modbus import ModbusDoor
 
 _SAVE_EVERY = 300.0
 log = structlog.get_logger()
@@ -38,6 +41,14 @@ def check_runnable(station: Station) -> None:
     if station.wiring.lead is None:
         raise InputError(station.document.say((), "has nothing to read. Add devices, and block or signals."))
     check_secrets(station)
+
+
+def _modbus_server(station: Station, reporter: Reporter, clock: Clock) -> "ModbusDoor | None":
+    if station.spec.scada.modbus is None:
+        return None
+    from controller.scada.modbus import ModbusDoor
+
+    return ModbusDoor(station, lambda: reporter.orders_in_force(clock.now()), reporter.submit)
 
 
 class Daemon:
@@ -63,6 +74,9 @@ class Daemon:
             self._page = Page(station, state_dir, [station.spec.web.listen]) if station.spec.web else None
             if self._page:
                 opened.callback(self._page.close)
+            self._modbus = _modbus_server(station, self._reporter, clock)
+            if self._modbus:
+                opened.callback(self._modbus.close)
             self._scheduler = Scheduler.of(station, state_dir)
             if self._scheduler:
                 opened.callback(self._scheduler.close)
@@ -108,6 +122,8 @@ class Daemon:
         if self._page:
             schedule = self._scheduler.replanner.followed if self._scheduler else None
             self._page.show(report, self._clock.utc(), now, schedule, self._reporter.orders_in_force(now))
+        if self._modbus:
+            self._modbus.show(report, now)
         for kind, text, subject, action in report.events:
             say = log.warning if kind == "alarm_raised" else log.info
             say(kind, **{k: v for k, v in (("subject", subject), ("text", text), ("action", action)) if v})

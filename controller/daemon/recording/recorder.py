@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import structlog
 from controller.control.report import Report
 from controller.daemon.recording.clock_steps import ClockSteps
 from controller.station.load import Station
+from controller.station.schema.remote import RemoteSpec
 from controller.store import history_writer, orders_file, outbox
 from controller.store.database import MEGABYTE
 from controller.store.disk_faults import DiskFaults
@@ -26,7 +28,7 @@ from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
 from controller.telemetry.connection import Incoming
 from controller.telemetry.logins import station_brokers
 from controller.telemetry.payloads import TelemetryWriter, event_body, message_body
-from controller.telemetry.remote import Remote
+from controller.telemetry.tags import SharedRemote, TagWrite
 from controller.telemetry.uplink import Uplink
 
 QUEUE_LIMIT = 1000
@@ -47,13 +49,19 @@ class Flood(NamedTuple):
     sender: str
 
 
+class Written(NamedTuple):
+    write: TagWrite
+    rules: RemoteSpec
+    answer: Future[Answer]
+
+
 class Recorder:
     def __init__(self, station: Station, state_dir: Path, clock: Callable[[], float]) -> None:
         self._station, self._clock, mqtt = station, clock, station.spec.mqtt
         brokers = station_brokers(station)
         self.disk_faults = DiskFaults()
-        self.remote = Remote(station, state_dir / orders_file.FILE, self.disk_faults)
-        self.inbox: queue.SimpleQueue[Cycle | Incoming | Flood | str | None] = queue.SimpleQueue()
+        self.remote = SharedRemote(station, state_dir / orders_file.FILE, self.disk_faults)
+        self.inbox: queue.SimpleQueue[Cycle | Incoming | Written | Flood | str | None] = queue.SimpleQueue()
         self.latest: Cycle | None = None
         self.skipped = 0  # cycles for which the inbox had no room
         self.last_turn = time.monotonic()
@@ -74,7 +82,7 @@ class Recorder:
             self.uplink = Uplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
         self._interval = mqtt.interval if mqtt else 0.0
         self._drafts: list[Draft] = []
-        self._allowance = Allowance()
+        self._allowance, self._admitting = Allowance(), threading.Lock()
         self._telemetry_due = self._flood_told = self._loss_told = -math.inf
         self._skipped_told = 0
         self._closing = threading.Event()
@@ -86,14 +94,25 @@ class Recorder:
 
     def _hear(self, message: Incoming) -> None:
         """In the uplink's thread."""
-        if not message.payload:  # someone clears a retained command
-            return
-        sender, now = sender_of(message), time.monotonic()
-        if self._allowance.admits(sender, now) and self.inbox.qsize() < QUEUE_LIMIT / 4:
+        if message.payload and self._admits(sender_of(message)):  # an empty one clears a retained command
             self.inbox.put(message._replace(payload=message.payload[: MAX_BYTES + 1]))
-        elif now - self._flood_told > 10 and self.inbox.qsize() < QUEUE_LIMIT:
-            self._flood_told = now
-            self.inbox.put(Flood(sender))
+
+    def submit(self, write: TagWrite, rules: RemoteSpec) -> Future[Answer] | None:
+        """From any thread. None if its sender is too fast."""
+        if not self._admits(write.sender):
+            return None
+        self.inbox.put(written := Written(write, rules, Future()))
+        return written.answer
+
+    def _admits(self, sender: str) -> bool:
+        with self._admitting:
+            now = time.monotonic()
+            if self._allowance.admits(sender, now) and self.inbox.qsize() < QUEUE_LIMIT / 4:
+                return True
+            if now - self._flood_told > 10 and self.inbox.qsize() < QUEUE_LIMIT:
+                self._flood_told = now
+                self.inbox.put(Flood(sender))
+            return False
 
     def _run(self) -> None:
         self._write()
@@ -125,8 +144,10 @@ class Recorder:
             if isinstance(item, Cycle):
                 self._take_cycle(item)
             elif isinstance(item, Incoming):
-                alarms = [alarm.id for alarm in self.latest.report.alarms] if self.latest else []
-                self._answer(self.remote.judge(item, self._time(), self._clock(), alarms))
+                self._judge(item, self.remote.mqtt_rules)
+            elif isinstance(item, Written):
+                if item.answer.set_running_or_notify_cancel():
+                    item.answer.set_result(self._judge(item.write.message(self._time()), item.rules))
             elif isinstance(item, Flood):
                 text = (
                     "Commands come too fast. Those over the limit are dropped, and not answered one by one."
@@ -141,6 +162,11 @@ class Recorder:
         self._write()
         self.remote.keep()
         return None not in items
+
+    def _judge(self, message: Incoming, rules: RemoteSpec) -> Answer:
+        alarms = [alarm.id for alarm in self.latest.report.alarms] if self.latest else []
+        self._answer(answer := self.remote.judge_by(rules, message, self._time(), self._clock(), alarms))
+        return answer
 
     def _time(self) -> float:
         """UTC as the cycle tells it, which in a simulation is not this computer's."""

@@ -26,6 +26,7 @@ class Reporter:
         """`clock` is monotonic, and may run faster than real time."""
         self._clock = clock
         self._recorder = Recorder(station, state_dir, clock)
+        self.submit = self._recorder.submit
         self._recorder.thread.start()
 
     def record(self, report: Report, time: float) -> None:

@@ -158,7 +158,7 @@ class SignalSpec(Section):
 SignalEntry = Annotated[SignalSpec, BeforeValidator(lambda v: {"address": v} if isinstance(v, str) else v)]
 
 
-def _listen(value: str) -> str:
+def listen_address(value: str) -> str:
     parts = re.fullmatch(r"(\[[0-9a-fA-F:]+\]|[\w.\-]+):(\d{1,5})", value)
     if not parts or int(parts[2]) > 65535:
         raise ValueError(f"{value!r} is not an address and port. Write it like 127.0.0.1:8080.")
@@ -172,5 +172,5 @@ def _host(value: str) -> str:
 
 
 class WebSpec(Section):
-    listen: Annotated[str, AfterValidator(_listen)] = "127.0.0.1:8080"
+    listen: Annotated[str, AfterValidator(listen_address)] = "127.0.0.1:8080"
     hosts: Annotated[list[Annotated[str, AfterValidator(_host)]], Field(max_length=32)] = []

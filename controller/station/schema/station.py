@@ -11,6 +11,7 @@ from controller import units
 from controller.station.schema.calibration import CalibrationSpec
 from controller.station.schema.history import HistorySpec, Zone
 from controller.station.schema.links import BlockSpec, DeviceSpec, SignalEntry, WebSpec
+from controller.station.schema.scada import ScadaSpec
 from controller.station.schema.schedule import ScheduleSpec, TariffSpec, TimesSpec, Topic
 from controller.station.schema.telemetry import MqttSpec, RecordSpec
 from controller.station.schema.values import (
@@ -354,6 +355,7 @@ class StationSpec(Section):
     signals: dict[str, SignalEntry] = {}
     mqtt: MqttSpec | None = None
     web: WebSpec | None = None
+    scada: ScadaSpec = ScadaSpec()
     history: HistorySpec | None = None
     record: RecordSpec = RecordSpec()
     calibration: CalibrationSpec | None = None
