@@ -19,6 +19,7 @@ from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.cli.plc_block import plc_block
 from controller.cli.predict import predict
+from controller.cli.registers import registers
 from controller.cli.replay import replay
 from controller.cli.report import report
 from controller.cli.run import run
@@ -36,6 +37,7 @@ for command in (
     simulate,
     scenario,
     plc_block,
+    registers,
     plan,
     predict,
     schedule,
