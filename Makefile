@@ -31,5 +31,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/made-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[demo,dev]'
+	$(BIN)/pip install --quiet --editable '.[demo,opcua,sparkplug,dev]'
 	touch $@ .venv/made-demo

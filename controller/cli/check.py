@@ -10,6 +10,7 @@ from controller.cli.output import AsJson, StationFile, cell, console, print_json
 from controller.control.settings import HEAD_KINDS
 from controller.daemon.replanning.sources import WatchedTable
 from controller.errors import InputError
+from controller.field.devices import check_devices
 from controller.field.timing import too_slow_on_the_wire
 from controller.station.load import Station, read_station
 from controller.station.sources import cautions
@@ -46,6 +47,7 @@ def check(
 def _check_beyond_the_file(station: Station) -> list[str]:
     """What the daemon would find out only once it ran. Returns what it would assume about the tables."""
     station_brokers(station)
+    check_devices(station)
     if problem := too_slow_on_the_wire(station):
         raise InputError(station.document.say(("block", "status"), problem))
     tariff, schedule, notes = station.spec.tariff, station.spec.schedule, list[str]()
@@ -159,7 +161,11 @@ def _hydraulics(station: Station) -> Iterator[tuple[str, str]]:
 
 def _links(station: Station, summary: Record) -> Iterator[tuple[str, str]]:
     spec, wiring, block = station.spec, station.wiring, summary["block"]
-    devices = [f"{name}: {device.protocol} at {device.place}" for name, device in spec.devices.items()]
+    devices = [
+        f"{name}: {device.protocol} at {device.place}"
+        + f", security {device.protection}" * (device.protocol == "opc-ua")
+        for name, device in spec.devices.items()
+    ]
     yield "Devices", "\n".join(devices) or "none"
     if block is None:
         yield "Block", "off"

@@ -1,6 +1,7 @@
 """The cycle, and nothing else."""
 
 import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from controller.daemon.far_signals import FarSignals, number_in
 from controller.daemon.recording.reporter import Reporter, check_secrets
 from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
+from controller.field.devices import check_devices
 from controller.field.station_link import open_field
 from controller.field.timing import cycle_wait
 from controller.page.page import Page
@@ -41,6 +43,7 @@ def check_runnable(station: Station) -> None:
     if station.wiring.lead is None:
         raise InputError(station.document.say((), "has nothing to read. Add devices, and block or signals."))
     check_secrets(station)
+    check_devices(station)
 
 
 def _modbus_server(station: Station, reporter: Reporter, clock: Clock) -> "ModbusDoor | None":
@@ -60,6 +63,7 @@ class Daemon:
         self._far_signals, self._calendar = FarSignals(), Calendar(station)
         self._report: Report | None = None
         self._notes: list[Event] = []
+        self._problems: Mapping[str, str] = {}
         self._saved = -math.inf
         self.due = clock.now()
         with ExitStack() as opened:
@@ -91,6 +95,7 @@ class Daemon:
             self._scheduler.hear(self._reporter.price_messages())
             orders = self._scheduler.orders(orders, self._clock.utc())
         snapshot = self._field.read(self._wait)
+        self._log_new_causes(snapshot.problems)
         if self._writer and (trouble := self._writer.trouble(snapshot)):
             orders = orders._replace(troubles={**orders.troubles, "write_failed": trouble})
         now = self._clock.now()
@@ -106,6 +111,13 @@ class Daemon:
         # A late cycle is not made up for: a burst of commands would be no use to the PLC.
         self.due = max(self.due + self.station.settings.cycle, self._clock.now())
         return report
+
+    def _log_new_causes(self, problems: Mapping[str, str]) -> None:
+        """An alarm keeps the cause that it rose with, though a PLC that was away may come back untrusted."""
+        if self._report and self._report.alarms:
+            for device, cause in problems.items() - self._problems.items():
+                log.info("device_problem", subject=device, cause=cause)
+        self._problems = problems
 
     def note(self, text: str) -> None:
         """An event for the next cycle's record."""

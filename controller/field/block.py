@@ -56,6 +56,8 @@ def in_word_order(station: Station, status: bytes) -> bytes:
 
 def _measured_reals(station: Station) -> list[tuple[int, int, Span, bool]]:
     """Each instrument's offset, its bit in `bad`, its range in the block's units, and if it is a level."""
+    if station.wiring.block and station.wiring.block.status.node:  # OPC UA has no words to swap
+        return []
     works, found = station.works, []
     ranges = [station_ranges(works), *(pump_ranges(unit) for _, unit in works.pumps)]
     for offset, pump, item in layout.STATUS.offsets(len(works.pumps)):

@@ -28,7 +28,7 @@ def signal_problem(signal: Signal, data: bytes) -> str | None:
     raw, real = raw_of(signal, data), signal.is_real
     if set(data) <= _CODE_BYTES and (not math.isfinite(raw) or is_code(signal, raw)):
         return f"{raw:g} is a code for overflow, a broken wire or no value. Check the sensor and its card."
-    if swap := _other_order(signal, data):
+    if not signal.address.node and (swap := _other_order(signal, data)):
         return swap
     if real and _absurd(raw):
         return (

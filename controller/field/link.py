@@ -4,6 +4,7 @@ import socket
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from controller.control.snapshot import Quality
 from controller.station.addresses import Address
 
 
@@ -26,6 +27,7 @@ class Refusal(NamedTuple):
 
     why: str
     perhaps_too_long: bool = False  # Modbus has no word of its own for that
+    quality: Quality = "bad"  # OPC UA can tell more
 
 
 class Piece(NamedTuple):

@@ -24,7 +24,7 @@ class SwappedSignals:
         self._watched: dict[str, tuple[WordOrder, Span]] = {}
         self._found: dict[str, Signal] = {}
         for name, signal in station.wiring.inputs.items():
-            if signal.is_real and (span := _span(station, name)):
+            if signal.is_real and not signal.address.node and (span := _span(station, name)):
                 low, high = sorted(map(signal.raw_for, span))
                 self._watched[name] = WordOrder(), (low, high)
 

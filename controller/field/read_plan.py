@@ -69,6 +69,21 @@ def _merged(addresses: Sequence[Address], link: Link | None, gap: int | None = N
     return runs
 
 
+class NodePlan:
+    """OPC UA answers for each node by itself, so there is nothing to merge, divide or learn."""
+
+    learning = False
+
+    def __init__(self, link: Link, addresses: Iterable[Address]) -> None:
+        self._link, self._addresses = link, list(dict.fromkeys(addresses))
+
+    def requests(self, address: Address) -> int:
+        return 3 if address.kind == "status" else 1
+
+    def read(self) -> Values:
+        return dict(zip(self._addresses, self._link.read(self._addresses), strict=True))
+
+
 class ReadPlan:
     """It outlasts a connection, and with it what has been learnt."""
 

@@ -119,7 +119,9 @@ class Field:
         if answer is None or age > self._station.settings.stale_after:
             return Reading(math.nan, "stale", age)
         data = answer.values[signal.address]
-        if isinstance(data, Refusal) or self._swapped.is_swapped(signal, data):
+        if isinstance(data, Refusal):
+            return Reading(math.nan, data.quality, age)
+        if self._swapped.is_swapped(signal, data):
             return BAD._replace(age=age)
         return reading_of(signal, data, age)
 

@@ -10,7 +10,7 @@ from controller.station.load import Station
 
 def open_field(station: Station, clock: Callable[[], float]) -> tuple[Field, Writer | None]:
     """Connects to nothing yet, so it succeeds with every device absent."""
-    links = Links()
+    links = Links(station)
     if not station.settings.in_control or station.wiring.lead is None:
         return Field(station, clock, links, None), None
     link = links.writing(station.spec.devices[station.wiring.lead])

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from controller import layout
 from controller.field.link import Link
-from controller.field.read_plan import ReadPlan, Values
+from controller.field.read_plan import NodePlan, ReadPlan, Values
 from controller.station.addresses import Address
 
 _READS_OF_A_TORN_AREA = 4
@@ -19,9 +19,9 @@ class DeviceReader:
     def __init__(self, link: Link, addresses: Collection[Address], status: Address | None) -> None:
         """A long area is cut between pumps, so that each pump's values are of one moment."""
         self._status = status
-        self.plan = ReadPlan(
-            link, addresses, {status: range(_HEAD, status.size - 2, _PUMP)} if status else None
-        )
+        seams = {status: range(_HEAD, status.size - 2, _PUMP)} if status else None
+        nodes = any(address.node for address in addresses)
+        self.plan = NodePlan(link, addresses) if nodes else ReadPlan(link, addresses, seams)
 
     def read(self) -> Values:
         for left in reversed(range(_READS_OF_A_TORN_AREA)):

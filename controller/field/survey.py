@@ -79,7 +79,7 @@ def survey(station: Station) -> tuple[list[Visit], list[Finding], str | None]:
 
 def _visit_all(station: Station, wanted: dict[str, list[Address]]) -> list[tuple[Visit, _Seen | None]]:
     """Side by side, but one after another on a shared line, so that each is timed alone."""
-    devices, links, lines = station.spec.devices, Links(), list[list[str]]()
+    devices, links, lines = station.spec.devices, Links(station), list[list[str]]()
     opened = {name: links.reading(devices[name]) for name in wanted}
     for name in wanted:
         line = next((line for line in lines if share_a_line(devices[line[0]], devices[name])), None)
@@ -211,7 +211,7 @@ def _signal(station: Station, signal: Signal, seen: _Seen | None) -> Finding:
         return finding._replace(quality="stale", meaning="the device did not answer")
     data = seen.values[signal.address]
     if isinstance(data, Refusal):
-        return finding._replace(quality="bad", problem=data.why)
+        return finding._replace(quality=data.quality, problem=data.why)
     reading = reading_of(signal, data)
     finding = finding._replace(raw=_finite(raw_of(signal, data)))
     if signal.name == "beat" and not seen.beating:

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from controller.station import nodes
+
 REGISTER_TABLES = ("holding", "input")
 BIT_TABLES = ("coil", "discrete")  # one byte here stands for one bit there
 
@@ -23,8 +25,17 @@ class Address(NamedTuple):
     width: int | None = None  # in bytes, where the address itself tells it
 
     @property
+    def kind(self) -> str:
+        """The area. Over OPC UA it is node, node_bit, status or command, and the node id follows it."""
+        return self.area.partition(" ")[0]
+
+    @property
+    def node(self) -> str:
+        return self.area.partition(" ")[2]
+
+    @property
     def memory(self) -> tuple[str, int]:
-        return self.area, self.block
+        return self.node or self.area, self.block
 
     @property
     def size(self) -> int:
@@ -79,8 +90,18 @@ def parse_modbus(text: str) -> Address:
     return Address(table, 0, 2 * offset + (bit < 8), bit % 8, 1)
 
 
+def parse_opcua(text: str) -> Address:
+    """A node tells its own type, so its width is settled by what it is used for."""
+    node, bit = nodes.parse_node(text)
+    if bit is None:
+        return Address(f"node {node}", 0, 0)
+    return Address(f"node_bit {node}", 0, bit // 8, bit % 8, 1)
+
+
 def spell(address: Address, offset: int, size: int) -> str:
     """The address of an item `offset` bytes further on."""
+    if address.node:
+        return nodes.shown(nodes.member_node(address.node, nodes.members(address.kind, address.size)[offset]))
     start = address.start + offset
     if address.area in REGISTER_TABLES:
         number = start // 2 + 1

@@ -10,7 +10,13 @@ Note = tuple[Key, str]
 
 
 def idle_keys(spec: StationSpec, data: dict[str, Any]) -> list[Note]:
-    return [*_blanks(data, ()), *_unused(spec), *_beside_surfaces(spec), *_without_npsh(spec)]
+    return [
+        *_blanks(data, ()),
+        *_unused(spec),
+        *_beside_surfaces(spec),
+        *_without_npsh(spec),
+        *_open_links(spec),
+    ]
 
 
 def _blanks(section: dict[str, Any], key: Key) -> Iterator[Note]:
@@ -29,6 +35,13 @@ def _unused(spec: StationSpec) -> Iterator[Note]:
     for name in spec.devices:
         if name not in devices:
             yield ("devices", name), "neither the block nor a signal is on it, so it is never read."
+
+
+def _open_links(spec: StationSpec) -> Iterator[Note]:
+    for name, device in spec.devices.items():
+        if device.protocol == "opc-ua" and device.protection == "none" and not device.security:
+            fix = "Add cert_file, key_file and trust, or say security: none."
+            yield ("devices", name), f"is neither authenticated nor encrypted. {fix}"
 
 
 def _beside_surfaces(spec: StationSpec) -> Iterator[Note]:

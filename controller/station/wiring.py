@@ -8,7 +8,7 @@ from itertools import combinations
 from controller.control.snapshot import SUPPLY_SIGNALS
 from controller.hydraulics.curves import Span
 from controller.layout import COMMAND, PUMP_FLAGS, READINGS, STATUS
-from controller.station.addresses import REGISTER_TABLES, Address, parse_modbus, parse_s7
+from controller.station.addresses import Address, parse_modbus, parse_opcua, parse_s7
 from controller.station.document import Key
 from controller.station.schema.links import SignalSpec
 from controller.station.schema.station import StationSpec
@@ -21,16 +21,15 @@ from controller.station.signal_names import (
     pump_signals,
     require_known,
 )
+from controller.station.signal_types import BEATS, node_address, packing_of
 from controller.station.validation import EntryError, likely
 
-_CODES = {"bool": "B", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "float32": "f"}
-_CODES |= {"int64": "q", "uint64": "Q", "float64": "d"}
 _HANDSHAKE = ("beat", "permit", "following")
-_BEATS = ("beat", "command.beat")
 _COMMANDS = ("command.beat", "command.active", "command.alarm")
 _PUMP_COMMANDS = ("command.run", "command.speed", "command.blade")
-_SWITCHES = (*PUMP_FLAGS, "permit", "following", "active", "alarm", "run", "bench", "on_generator")
-_WRITABLE = ("DB", "M", "Q", "holding", "coil")
+_WRITABLE = ("DB", "M", "Q", "holding", "coil", "node", "command")
+_PARSERS = {"s7": parse_s7, "opc-ua": parse_opcua}
+_PLACES = {"s7": "a DB, V, M or Q address", "opc-ua": "a Bool of its own"}
 _MODBUS_WRITE_BYTES = 246
 
 
@@ -47,11 +46,15 @@ class Signal:
 
     @property
     def is_beat(self) -> bool:
-        return self.name in _BEATS
+        return self.name in BEATS
 
     @property
     def is_real(self) -> bool:
         return self.packing.format in (">f", ">d")
+
+    @property
+    def needs_fractions(self) -> bool:
+        return self.name.endswith((".speed", "speed_limit")) and self.counts.factor * self.to_si.factor > 0.02
 
     @property
     def type_range(self) -> Span:
@@ -136,7 +139,7 @@ def _address(spec: StationSpec, key: Key, device: str, text: str) -> Address:
     if device not in spec.devices:
         raise EntryError((*key[:-1], "device"), f"no device {device!r}. {likely(device, spec.devices)}")
     try:
-        return parse_s7(text) if spec.devices[device].protocol == "s7" else parse_modbus(text)
+        return _PARSERS.get(spec.devices[device].protocol, parse_modbus)(text)
     except ValueError as error:
         raise EntryError(key, str(error)) from None
 
@@ -148,6 +151,8 @@ def _block(spec: StationSpec) -> Block | None:
 
     def area(name: str, text: str, size: int, areas: tuple[str, ...]) -> Address:
         address = _address(spec, ("block", name), given.device, text)
+        if address.kind == "node":
+            return address._replace(area=f"{name} {address.node}", width=size)
         if address.bit is not None or address.start % 2 or address.area not in areas:
             raise EntryError(
                 ("block", name), "must start on a word of memory, like DB10.DBB0, VB200 or 40101."
@@ -158,6 +163,8 @@ def _block(spec: StationSpec) -> Block | None:
 
     count = len(spec.pumps)
     status = area("status", given.status, STATUS.packing(count).size, ("DB", "M", "holding", "input"))
+    if status.node and given.word_order == "little":
+        raise EntryError(("block", "word_order"), "does not apply to OPC UA. Remove it.")
     if given.command is None:
         return Block(given.device, status, None)
     command = area("command", given.command, COMMAND.packing(count).size, ("DB", "M", "holding"))
@@ -180,68 +187,30 @@ def _absent(spec: StationSpec) -> tuple[frozenset[str], frozenset[str]]:
     return frozenset(absent), frozenset(derived)
 
 
-def _type(key: Key, name: str, given: SignalSpec, address: Address) -> str:
-    if (name.rpartition(".")[2] in _SWITCHES) != (address.bit is not None) and name not in _BEATS:
-        bits = "00001 or 40001.3" if address.area in REGISTER_TABLES else "M0.1 or DB1.DBX0.3"
-        fix = f"Give a bit, like {bits}." if address.bit is None else "Give a word or more."
-        raise EntryError((*key, "address"), f"{given.address} cannot hold {name}. {fix}")
-    if address.bit is not None:
-        if stray := sorted(given.model_fields_set - {"address", "device", "invert", "type"}):
-            raise EntryError((*key, stray[0]), "does not apply to a bit. Remove it.")
-    elif given.invert:
-        raise EntryError(
-            (*key, "invert"), "applies to a bit only. To turn a number round, reverse its scale."
-        )
-    by_width: dict[int | None, str] = {1: "uint8", 2: "int16", 4: "float32"}
-    if name in _BEATS:
-        by_width |= {4: "uint32", None: "uint16"}
-        if stray := sorted(
-            given.model_fields_set - {"address", "device", "type", "word_order", "byte_order"}
-        ):
-            raise EntryError((*key, stray[0]), "does not apply to a beat, which only counts. Remove it.")
-    kind = given.type or ("bool" if address.bit is not None else by_width.get(address.width))
-    if kind is None:
-        raise EntryError(key, "a register does not tell its type. Add type: int16, uint16, int32 or float32.")
-    size = struct.calcsize(_CODES[kind])
-    # An S7 has no letter for eight bytes: such a number is addressed by its first byte or double word.
-    fits = size == (address.width or max(size, 2)) or (size == 8 and address.width in (1, 4))
-    if (kind == "bool") != (address.bit is not None) or not fits:
-        raise EntryError(
-            (*key, "type"), f"{kind} does not fit {given.address}. Change the type or the address."
-        )
-    if given.word_order == "little" and size < 4:
-        raise EntryError(
-            (*key, "word_order"), "applies to 64- and 32-bit types only. Remove it, or use byte_order."
-        )
-    if given.byte_order == "little" and size < 2:
-        raise EntryError((*key, "byte_order"), "does not apply to one byte. Remove it.")
-    if address.start + size > (2 * 65536 if address.area in REGISTER_TABLES else 65536):
-        raise EntryError((*key, "address"), f"a {kind} here runs past the last address. Check it.")
-    return kind
-
-
 def build_signal(spec: StationSpec, name: str, given: SignalSpec) -> Signal:
     key = ("signals", name)
     if given.device is None and len(spec.devices) != 1:
         raise EntryError(key, "does not say which device it is on. Add device, and list it under devices.")
     device = given.device or next(iter(spec.devices))
     address = _address(spec, (*key, "address"), device, given.address)
-    packing = struct.Struct(">" + _CODES[_type(key, name, given, address)])
+    if address.node:
+        address = node_address(key, name, given, address)
+    packing = packing_of(key, name, given, address)
     counts = Conversion(1.0 if given.factor is None else given.factor)
     if given.raw and given.scale:
         slope = (given.scale[1] - given.scale[0]) / (given.raw[1] - given.raw[0])
         counts = Conversion(slope, given.scale[0] - slope * given.raw[0])
-    plain = address.bit is not None or name in _BEATS
+    plain = address.bit is not None or name in BEATS
     to_si = Conversion(1.0) if plain else conversion(key, spec, name, given.unit, given.elevation)
-    whole = packing.format not in (">f", ">d")
-    if name.endswith((".speed", "speed_limit")) and whole and counts.factor * to_si.factor > 0.02:
+    plausible = given.plausible or (-math.inf, math.inf)
+    signal = Signal(
+        name, device, address._replace(width=packing.size), given, packing, counts, to_si, plausible
+    )
+    if signal.needs_fractions and not signal.is_real:
         raise EntryError(
             key, "whole counts are too coarse for this speed. Add its unit (%, Hz, rpm) and scaling."
         )
-    plausible = given.plausible or (-math.inf, math.inf)
-    return Signal(
-        name, device, address._replace(width=packing.size), given, packing, counts, to_si, plausible
-    )
+    return signal
 
 
 def _check_pump_states(spec: StationSpec, wiring: Wiring) -> None:
@@ -297,10 +266,12 @@ def _check_writes(spec: StationSpec, wiring: Wiring) -> None:
         if block.command:
             written.append((("block", "command"), block.device, block.command))
     for key, device, address in written:
-        if address.area not in _WRITABLE:
-            s7 = spec.devices[device].protocol == "s7"
-            places = "a DB, V, M or Q address" if s7 else "a holding register (4xxxx) or a coil (0xxxx)"
-            raise EntryError(key, f"is an input, which cannot be written. Use {places}.")
+        if address.kind not in _WRITABLE:
+            places = _PLACES.get(
+                spec.devices[device].protocol, "a holding register (4xxxx) or a coil (0xxxx)"
+            )
+            what = "a word's bit" if address.node else "an input"
+            raise EntryError(key, f"is {what}, which cannot be written. Use {places}.")
         if device != wiring.lead:
             raise EntryError(
                 key, "commands must go to the device that gives the beat, whose watchdog guards them."

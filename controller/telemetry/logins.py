@@ -1,7 +1,5 @@
 """A broker's address with the password and certificates for it, read from their files."""
 
-import os
-import re
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,6 +10,7 @@ from urllib.parse import urlsplit
 from controller.errors import InputError
 from controller.station.load import Station
 from controller.station.schema.telemetry import USUAL_PORTS, LoginSpec, encrypted
+from controller.station.secret_files import find_secret, read_password
 from controller.text import read_bytes, unicode_text
 
 _LARGEST = 4 * 2**20
@@ -42,18 +41,10 @@ def station_brokers(station: Station) -> list[Broker]:
 def read_broker(url: str, login: LoginSpec, folder: Path) -> Broker:
     parts = urlsplit(url)
     tls = _tls(login, folder) if encrypted(url) else None
-    password = _password(_find(login.password_file, folder)) if login.password_file else None
+    password = read_password(find_secret(login.password_file, folder)) if login.password_file else None
     path = parts.path or "/mqtt" if parts.scheme.startswith("ws") else None
     port = parts.port or USUAL_PORTS[parts.scheme]
     return Broker(url, parts.hostname or "", port, login.username, password, tls, path)
-
-
-def _find(name: str, folder: Path) -> Path:
-    """systemd hands a service its secrets in a folder of their own."""
-    credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-    if credentials and os.access(Path(credentials, name), os.F_OK):
-        return Path(credentials, name)
-    return folder / name
 
 
 def _trusting(authority: Path) -> ssl.SSLContext:
@@ -66,17 +57,10 @@ def _trusting(authority: Path) -> ssl.SSLContext:
     raise InputError(f"{authority}: holds no certificate. Give the CA's certificate as PEM or DER.")
 
 
-def _password(path: Path) -> str:
-    text = unicode_text(read_bytes(path, 2**20)) or ""
-    lines = [line for line in re.split("[\r\n]", text) if line.strip()]
-    if len(lines) != 1 or len(lines[0].encode()) > 65535:
-        raise InputError(f"{path}: does not hold a password. Put it there alone, on one line, in UTF-8.")
-    return lines[0]
-
-
 def _tls(login: LoginSpec, folder: Path) -> ssl.SSLContext:
     authority, certificate, key = (
-        _find(name, folder) if name else None for name in (login.ca_file, login.cert_file, login.key_file)
+        find_secret(name, folder) if name else None
+        for name in (login.ca_file, login.cert_file, login.key_file)
     )
     for path in filter(None, (certificate, key)):
         read_bytes(path, _LARGEST)  # OpenSSL would not say which file it cannot open

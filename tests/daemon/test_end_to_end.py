@@ -3,8 +3,6 @@
 import json
 import signal
 import subprocess
-import threading
-import time
 from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
@@ -12,10 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from controller import layout
-from simulator.real_time import in_real_time
-from simulator.site import Site
 from tests.support.c_snap7 import CServer
-from tests.support.commissioned import brisk, live_site, scenario_of
+from tests.support.commissioned import brisk, live_site, scanning
 from tests.support.files import changed, example, written
 from tests.support.mosquitto import Mosquitto, tool, wait_for
 from tests.support.ports import free_port
@@ -52,20 +48,12 @@ def test_it_holds_the_target_and_after_kill_9_local_control_goes_on_supplying(sp
 
 @contextmanager
 def behind_c_snap7(data):
-    scenario, done = scenario_of(data), threading.Event()
-    site = Site(scenario)
     with CServer() as plc:
         served = SimpleNamespace(
             publish=lambda status, _far_head: plc.set(10, status), command=lambda: plc.get(11, 52)
         )
-        scans = in_real_time(site, served, 0.1, lambda moment: not done.wait(moment - time.monotonic()))
-        next(scans)  # here, where a failure is seen at once
-        (scanning := threading.Thread(target=list, args=(scans,))).start()
-        try:
+        with scanning(data, served) as site:
             yield site, plc
-        finally:
-            done.set()
-            scanning.join()
 
 
 def test_against_the_c_server_with_mosquitto_sub_listening(spawn, tmp_path):

@@ -42,17 +42,27 @@ def process(command, log, **options):
 
 
 @contextmanager
+def scanning(data, plc):
+    """A site in real time, whose two areas are in `plc`: anything with `Served`'s `publish` and `command`."""
+    site, done = Site(scenario_of(data)), threading.Event()
+    scans = in_real_time(site, plc, 0.1, lambda moment: not done.wait(moment - time.monotonic()))
+    next(scans)  # here, where a failure is seen at once
+    (thread := threading.Thread(target=list, args=(scans,))).start()
+    try:
+        yield site
+    finally:
+        done.set()
+        thread.join()
+
+
+@contextmanager
 def live_site(data):
     """Gives `site`, `proxies`, and `at(data)`, which points a station's devices at them."""
-    scenario, done = scenario_of(data), threading.Event()
-    site = Site(scenario)
     with ExitStack() as stack:
-        served = stack.enter_context(Served(scenario.station, ports=dict.fromkeys(data["devices"], 0)))
-        scans = in_real_time(site, served, 0.1, lambda moment: not done.wait(moment - time.monotonic()))
-        next(scans)
-        (scanning := threading.Thread(target=list, args=(scans,))).start()
-        stack.callback(scanning.join)
-        stack.callback(done.set)
+        served = stack.enter_context(
+            Served(scenario_of(data).station, ports=dict.fromkeys(data["devices"], 0))
+        )
+        site = stack.enter_context(scanning(data, served))
         proxies = {name: stack.enter_context(Proxy(port)) for name, port in served.ports.items()}
         ports = {name: proxy.port for name, proxy in proxies.items()}
         yield SimpleNamespace(site=site, proxies=proxies, at=lambda other: at_ports(other, ports))

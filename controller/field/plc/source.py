@@ -8,6 +8,8 @@ from controller import layout
 from controller.field.plc import watchdog
 from controller.field.plc.design import Design
 from controller.field.plc.watchdog import Variable
+from controller.station.addresses import Address
+from controller.station.nodes import shown
 
 _BLOCK, _PROGRAM = "Pumpwright_Watchdog", "Pumpwright_Main"
 _PUMP, _ORDER = "Pumpwright_Pump", "Pumpwright_Order"
@@ -70,15 +72,23 @@ def _sections(sections: dict[str, list[Variable]]) -> str:
     return "".join(f"{name}\n{_listed(variables)}\nEND_VAR\n" for name, variables in sections.items())
 
 
+def _placing(design: Design, name: str, address: Address, size: int) -> str:
+    if address.node:
+        access = "writable" if address.kind == "command" else "not writable"
+        return f"Make {name} and its members accessible from OPC UA, and {access}, as {shown(address.node)}."
+    return f"Map {name} to the {size} bytes from {design.address(address)}."
+
+
 def structured_text(design: Design) -> str:
     types, areas, steps = _small_types(), [], []
     for name, area, address in design.areas:
         types[f"{_AREAS[name]}Area"] = _area(design, area, _PARTS[name])
         areas.append(Variable(_AREAS[name], f"{_AREAS[name]}Area"))
         size = area.packing(len(design.pumps)).size
-        steps.append(f"Map {_AREAS[name]} to the {size} bytes from {design.address(address)}.")
+        steps.append(_placing(design, _AREAS[name], address, size))
     first, other = ("low", "big") if design.low_word_first else ("high", "little")
-    steps.append(f"Each REAL must travel with its {first} word first, or set block.word_order: {other}.")
+    if not design.status.node:
+        steps.append(f"Each REAL must travel with its {first} word first, or set block.word_order: {other}.")
     steps.append(f"Wire the block's inputs and outputs in {_PROGRAM}, or call it from your own program.")
     sections = watchdog.declarations(design, _PUMP, _ORDER, _PARTS["command"])
     body = re.sub(r"(?<!\w)#", "", watchdog.body(design, *_AREAS.values()))
@@ -131,7 +141,7 @@ def _data_blocks(design: Design) -> tuple[dict[str, list[Variable]], list[str], 
         elif address.area == "holding":
             steps[block] = f"Serve {block} as the holding registers from 40001."
         else:
-            steps[block] = f"Map {block} to the {size} bytes from {design.address(address)}."
+            steps[block] = _placing(design, block, address, size)
     return blocks, [names["status"], names["command"]], list(steps.values())
 
 
@@ -140,7 +150,10 @@ def scl(design: Design) -> str:
     # The older CPUs have no optimised access to switch off.
     older = design.family in ("s7-200", "s7-200-smart", "s7-300", "s7-400")
     access = "" if older else "{ S7_Optimized_Access := 'FALSE' }\n"
-    if not older:
+    if design.status.node:
+        access = "{ S7_Optimized_Access := 'TRUE' }\n"
+        steps.append(f"Keep the instance of {_BLOCK} from being written over OPC UA. PUT/GET can stay off.")
+    elif not older:
         steps.append("Leave optimised access off, and permit PUT/GET if the daemon connects over S7.")
     if design.v_memory or design.family in ("s7-200", "s7-200-smart"):
         steps = ["An S7-200 takes no SCL. Write this logic in its own language, by the register table."]

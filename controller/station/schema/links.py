@@ -5,16 +5,21 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.station.schema.values import Duration, Number, Pair, Range, Section, Whole, number
+from controller.station.schema.telemetry import Line
+from controller.station.schema.values import Duration, Number, Pair, Range, Section, Whole, as_list, number
 
-_COMMON_KEYS = {"protocol", "timeout", "pause", "pause_after_connect"}
-_MODBUS_KEYS = {"port", "unit", "max_registers", "single_writes"}
+_COMMON_KEYS = {"protocol", "timeout"}
+_PAUSES = {"pause", "pause_after_connect"}
+_MODBUS_KEYS = {*_PAUSES, "port", "unit", "max_registers", "single_writes"}
+_SECURITY_KEYS = ("cert_file", "key_file", "trust", "username", "password_file")
 _KEYS = {
-    "s7": {"host", "port", "rack", "slot", "family", "local_tsap", "remote_tsap", "connection"},
+    "s7": {*_PAUSES, "host", "port", "rack", "slot", "family", "local_tsap", "remote_tsap", "connection"},
     "modbus-tcp": {*_MODBUS_KEYS, "host", "own_connection", "ignore_transaction_id"},
     "modbus-rtu": {*_MODBUS_KEYS, "baud", "parity", "stop_bits"},
     "modbus-rtu-over-tcp": {*_MODBUS_KEYS, "host", "own_connection"},
+    "opc-ua": {"host", "port", "path", "security", *_SECURITY_KEYS},
 }
+_USUAL_PORTS = {"s7": 102, "opc-ua": 4840}
 
 
 def _tsap(value: Any) -> int:
@@ -38,7 +43,7 @@ Family = Annotated[
 
 class DeviceSpec(Section):
     protocol: Annotated[
-        Literal["s7", "modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp"], BeforeValidator(_lower)
+        Literal["s7", "modbus-tcp", "modbus-rtu", "modbus-rtu-over-tcp", "opc-ua"], BeforeValidator(_lower)
     ]
     host: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.:\-]{1,253}$")] = ""
     port: str | None = None  # a TCP port, or for RTU the serial device
@@ -59,6 +64,13 @@ class DeviceSpec(Section):
     single_writes: bool = False
     own_connection: bool = False
     ignore_transaction_id: bool = False
+    path: Annotated[str, Field(pattern=r"^(/[\w./:\-]{0,200})?$")] = ""
+    security: Annotated[Literal["none", "sign", "sign-and-encrypt"], BeforeValidator(_lower)] | None = None
+    cert_file: Line | None = None
+    key_file: Line | None = None
+    trust: Annotated[list[Line], BeforeValidator(as_list), Field(max_length=64)] = []
+    username: Line | None = None
+    password_file: Line | None = None
 
     @model_validator(mode="after")
     def _fits_protocol(self) -> Self:
@@ -80,9 +92,30 @@ class DeviceSpec(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        given = [key for key in _SECURITY_KEYS if getattr(self, key)]
+        if self.protection == "none" and given:
+            raise ValueError(f"{given[0]} needs a secure link. Remove it, or remove security: none.")
+        if self.protection != "none" and not (self.cert_file and self.trust):
+            raise ValueError(
+                "a secure link needs cert_file, its key, and the PLC's certificate under trust. Add them."
+            )
+        if bool(self.username) != bool(self.password_file):
+            raise ValueError("username and password_file go together. Give both.")
+        if self.username and self.protection == "sign":
+            raise ValueError("a password could be overheard with security: sign. Use sign-and-encrypt.")
+        return self
+
+    @property
+    def protection(self) -> str:
+        return self.security or (
+            "sign-and-encrypt" if any(getattr(self, key) for key in _SECURITY_KEYS) else "none"
+        )
+
     @property
     def tcp_port(self) -> int:
-        return int(number(self.port)) if self.port else 102 if self.protocol == "s7" else 502
+        return int(number(self.port)) if self.port else _USUAL_PORTS.get(self.protocol, 502)
 
     @property
     def patience(self) -> float:
