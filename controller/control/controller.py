@@ -16,6 +16,7 @@ from controller.control.safety.faults import Consequence
 from controller.control.safety.handshake import Handshake
 from controller.control.safety.last_check import Circumstances, refusal
 from controller.control.safety.protection import Permits, Protection, falls_short
+from controller.control.sensing.daily_pattern import DailyPattern, Past
 from controller.control.sensing.measured import Measured
 from controller.control.sensing.plausibility import screened_pumps
 from controller.control.sensing.ranges import pump_ranges
@@ -38,6 +39,7 @@ class Memory(NamedTuple):
     pumps: Mapping[str, PumpMemory]
     handed_back: str | None = None
     far_end: Learned = MappingProxyType({})
+    pattern: Past = ()
 
 
 class Inputs(NamedTuple):
@@ -73,7 +75,8 @@ class Controller:
         self._lineup = Lineup(works, settings, self._run_log)
         self._targets = Targets(works, settings, self._lineup, self._run_log)
         self._level_guard = LevelGuard(works, settings) if settings.kind == "schedule" else None
-        self._steering = Steering(works, settings, self._run_log, self._lineup, Wording(works, units))
+        self._pattern, wording = DailyPattern(), Wording(works, units)
+        self._steering = Steering(works, settings, self._run_log, self._lineup, self._pattern, wording)
         self._echo, self._stepped = 0, -math.inf
         self._sent: tuple[PumpCommand, ...] | None = None  # the last active command
         self._report: Report | None = None
@@ -122,6 +125,8 @@ class Controller:
             self._level_guard,
         )
         duty, notes = guard.duty(held, orders.booking, seen, passed) if guard else (held, ())
+        if duty.objective == "power" and not duty.stored:
+            self._pattern.note(duty.stage_flow, duty.curve.lift, now, passed)
         return Sensed(seen, duty, permits, together(switched, read, Findings(levels, notes)))
 
     def _follow_pumps(self, snapshot: Snapshot, in_charge: bool, now: float, passed: float) -> Findings:
@@ -275,13 +280,16 @@ class Controller:
             name: self._run_log.memory(pump, now) for pump, (name, log) in logs if log.running is not None
         }
         far_end = self._targets.critical_point
-        return Memory(pumps, self._authority.cause, far_end.learned if far_end else {})
+        return Memory(
+            pumps, self._authority.cause, far_end.learned if far_end else {}, self._pattern.memory(now)
+        )
 
     def recall(self, memory: Memory, then: float) -> None:
         """`then` is when the memory was taken, on the clock that `step` is given."""
         for pump, name in enumerate(self._works.names):
             if name in memory.pumps:
                 self._run_log.recall(pump, memory.pumps[name], then)
+        self._pattern.recall(memory.pattern, then)
         if self._targets.critical_point:
             self._targets.critical_point.recall(memory.far_end)
         if memory.handed_back and self._settings.in_control:

@@ -12,6 +12,7 @@ LEVEL_KINDS = ("level", "schedule")
 HEAD_VALUE_KINDS = ("pressure", "critical_point", *LEVEL_KINDS)
 HEAD_KINDS = ("system_curve", *HEAD_VALUE_KINDS)
 CONSUMER_KINDS = ("pressure", "system_curve", "critical_point")  # where consumers set the flow
+_START_COST = 600.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class StagingRules:
     start_cost: float | None = None  # seconds of the started pump's power; None: its user's own default
     rotate_after: float = 72 * 3600.0
     restart_after: float | None = None  # in place of min_off, after a loss of power
+
+    @property
+    def cost_of_a_start(self) -> float:
+        """In control."""
+        return _START_COST if self.start_cost is None else self.start_cost
 
     def rest(self, lost_power: bool) -> float:
         return self.restart_after if lost_power and self.restart_after is not None else self.min_off

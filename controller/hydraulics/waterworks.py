@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -79,6 +79,11 @@ class Waterworks:
     def typical_flow(self) -> float:
         """Of one pump: the scale against which a flow is small or large."""
         return sum(pump.unit.typical_flow for pump in self.pumps) / len(self.pumps)
+
+    def kinds(self, pumps: Iterable[int]) -> tuple[int, ...]:
+        """The same for any two sets that differ only in which of some equal pumps they hold."""
+        units = [pump.unit for pump in self.pumps]
+        return tuple(sorted(units.index(units[pump]) for pump in pumps))
 
 
 class Setting(NamedTuple):

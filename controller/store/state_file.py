@@ -1,4 +1,4 @@
-"""The pumps' timers and hours, any hand-back and the loggers' reports, kept in state.json."""
+"""The pumps' timers and hours, any hand-back, and what control has learned, kept in state.json."""
 
 import threading
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from controller.control.controller import Memory
+from controller.control.sensing.daily_pattern import Slot
 from controller.control.sensing.head_loss import Sample
 from controller.control.sensing.run_log import PumpMemory
 from controller.errors import InputError
@@ -42,6 +43,9 @@ class _State(BaseModel):
     handed_back: str | None
     pumps: dict[str, _Pump]
     far_end: dict[str, list[tuple[Finite, Finite, Finite]]] = {}  # by logger: the time of day, flow and loss
+    pattern: list[
+        tuple[Finite, Finite, Finite] | None
+    ] = []  # by half hour: the mean flow, the peak and the lift
 
 
 class StateFile:
@@ -71,7 +75,8 @@ class StateFile:
         same_boot = state.boot is not None and state.boot == self._boot
         then = min(state.taken if same_boot else 0.0 if self._boot else now, now)
         far_end = {name: tuple(Sample(*row) for row in rows) for name, rows in state.far_end.items()}
-        return Memory(pumps, state.handed_back, far_end), then
+        pattern = [slot and Slot(*slot) for slot in state.pattern]
+        return Memory(pumps, state.handed_back, far_end, pattern), then
 
     def _read(self) -> _State | None:
         path = self._path
@@ -118,6 +123,7 @@ class StateFile:
                 handed_back=memory.handed_back,
                 pumps=self._pumps,
                 far_end={name: list(samples) for name, samples in memory.far_end.items()},
+                pattern=list(memory.pattern),
             )
             try:
                 replace_file(self._path, state.model_dump_json().encode())

@@ -12,7 +12,9 @@ from controller.control.safety.protection import TOO_MUCH
 from controller.control.staging.sharing import Option
 from controller.dispatch.plan import Plan
 
-Ground = Literal["service", "too_few", "duty", "surplus", "run_out", "band", "saving", "rotation", "schedule"]
+Ground = Literal[
+    "service", "too_few", "duty", "surplus", "run_out", "band", "saving", "peak", "rotation", "schedule"
+]
 
 _FLOW_TOLERANCE, _SURPLUS = 0.01, 0.03
 # Flow to spare before a pump is given up: the duty must not call it back at the next ripple.
@@ -27,6 +29,7 @@ class Switch(NamedTuple):
     ground: Ground
     saving: float = 0.0  # W
     worth: float = 0.0  # the same, with what it is worth to be nearer the band
+    foreseen: bool = False  # the station's daily pattern shows that it will pay
 
 
 class Comparison(NamedTuple):
@@ -112,13 +115,15 @@ def _run_out(it: Comparison) -> bool:
     return it.present.run_out > _RUN_OUT and eased and no_flood and bool(it.new) and not it.gone
 
 
+def _serves(it: Comparison) -> bool:
+    least, most = it.duty.stage_flow, max(it.present.flow, it.duty.stage_flow)
+    near = it.duty.objective != "power" or least * (1 - _SURPLUS) <= it.other.flow <= most * (1 + _SURPLUS)
+    return near and it.other.run_out <= max(it.present.run_out, _RUN_OUT / 2)
+
+
 def _better(it: Comparison) -> bool:
     duty, flow = it.duty, it.other.flow
-    if it.other.run_out > max(it.present.run_out, _RUN_OUT / 2):
-        return False
-    if duty.objective == "power" and flow > max(it.present.flow, duty.stage_flow) * (1 + _SURPLUS):
-        return False
-    if duty.objective == "power" and flow < duty.stage_flow * (1 - _SURPLUS):
+    if not _serves(it):
         return False
     # A demand that goes on falling would soon leave the last drive nothing to turn down.
     if duty.consumers and duty.growth < 0 and _FIXED_SHARE * flow < it.other.fixed < 0.99 * flow:
@@ -133,8 +138,12 @@ def _better(it: Comparison) -> bool:
     return it.enough and not hurried and it.worth > it.min_saving * it.other.power
 
 
+def _nearer_the_band(it: Comparison) -> bool:
+    return it.other.plan.band_distance < it.present.plan.band_distance - 0.02
+
+
 def _band(it: Comparison) -> bool:
-    return _better(it) and it.other.plan.band_distance < it.present.plan.band_distance - 0.02
+    return _better(it) and _nearer_the_band(it)
 
 
 _GROUNDS: tuple[tuple[Ground, Callable[[Comparison], bool]], ...] = (
@@ -154,6 +163,17 @@ def switch_for(it: Comparison) -> Switch | None:
         return None
     ground = next((ground for ground, holds in _GROUNDS if holds(it)), None)
     return ground and Switch(it.other.plan, ground, it.saving, it.worth)
+
+
+def foreseen(it: Comparison, need: float) -> Switch | None:
+    """For pumps that the look-ahead has chosen. `need` is the flow that it expects within minutes."""
+    if not (_serves(it) and it.enough) or (it.gone and it.lacking_pumps + len(it.gone) - len(it.new) > 0):
+        return None
+    if it.present.most < need <= it.other.most:
+        return Switch(it.other.plan, "peak", it.saving, foreseen=True)
+    if it.worth <= it.min_saving * it.other.power:
+        return None
+    return Switch(it.other.plan, "band" if _nearer_the_band(it) else "saving", it.saving, it.worth, True)
 
 
 def rank(it: Comparison, switch: Switch) -> tuple[float, ...]:

@@ -16,7 +16,8 @@ from controller.control.settings import Settings
 from controller.control.snapshot import Booking, PumpState
 from controller.control.staging.duty_plans import DutyPlans
 from controller.control.staging.grounds import Switch
-from controller.control.staging.selection import Outlook, Wait
+from controller.control.staging.selection import Outlook
+from controller.control.staging.waiting import Wait
 from controller.hydraulics.waterworks import Waterworks
 
 _WARNING_TIME = 60.0  # the flow is cut back this long before the level would reach its guard

@@ -1,38 +1,27 @@
-"""Whether other pumps should run: the options, the case that builds up for each, and what it waits for.
-
-Nothing overrides minimum run, rest or starts per hour. A switch that the duty does not need must last
-`switch_after`, and must have paid for its starts.
-"""
+"""Whether other pumps should run: the options, and which of them is due."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 from controller.control.lineup import Lineup
 from controller.control.safety.capacity import Capacity
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
-from controller.control.snapshot import PumpState
 from controller.control.staging.duty_plans import NOTHING, DutyPlans
-from controller.control.staging.grounds import URGENT, Comparison, Switch, rank, switch_for
+from controller.control.staging.grounds import URGENT, Comparison, Switch, foreseen, rank, switch_for
+from controller.control.staging.look_ahead import LookAhead
+from controller.control.staging.scene import Scene
 from controller.control.staging.sharing import Option, Sharing
+from controller.control.staging.waiting import Wait, Waiting
 from controller.dispatch.plan import Plan, Service
 from controller.hydraulics.waterworks import Waterworks
 
-START_COST = 600.0  # seconds of the started pump's power, where the file gives none
-# A duty that has stayed within this share for this long is expected to go on this many times as long.
-_STEADY, _STEADY_FOR, _STEADY_GOES_ON = 0.02, 5400.0, 12
 _DISTRUST_TIME = 6 * 3600.0
-_QUICKEST_STOP, _RUN_OUT_LASTS = 20.0, 90.0
-_SHUT_IN = 0.1  # of a pump's usual flow
+_TRIED_AHEAD = 3
 _WORN = 0.9  # with no flow meter, the pumps may have only this share of their head
-
-
-class Wait(NamedTuple):
-    rule: Literal["run", "rest", "lasting"]
-    pump: int | None
-    until: float
 
 
 class Outlook(NamedTuple):
@@ -45,48 +34,36 @@ class Outlook(NamedTuple):
     go: Switch | None  # what is to be done now
 
 
-class Scene(NamedTuple):
-    sharing: Sharing
-    pumps: Sequence[PumpState]
-    ordered_out: frozenset[int]
-    stuck: bool  # the supply is short, and one more pump is no cure
-    upset: bool  # a pump has just dropped out or come back, so an urgent switch does not wait
-    now: float
-
-
-@dataclass(slots=True)
-class _Case:
-    since: float
-    flow: float  # when it began; NaN once the duty has moved
-    saved: float = 0.0  # J that the switch would have saved so far
-
-
 class Selection:
-    def __init__(self, works: Waterworks, settings: Settings, run_log: RunLog, lineup: Lineup) -> None:
+    def __init__(
+        self, works: Waterworks, settings: Settings, run_log: RunLog, lineup: Lineup, look_ahead: LookAhead
+    ) -> None:
         self._works, self._rules, self._run_log, self._lineup = works, settings.staging, run_log, lineup
-        self._confirm = min(15.0, 10 * settings.cycle, settings.staging.switch_after)
-        self._cases: dict[tuple[object, ...], _Case] = {}
-        self._reviewed = -math.inf
+        self._waiting, self._look_ahead = Waiting(works, settings, run_log), look_ahead
         self._fell_short: dict[tuple[int, ...], tuple[float, float]] = {}  # by kinds of pump: flow, time
         self._proposed: tuple[tuple[object, ...], float, float, list[Plan]] = ((), 0.0, 0.0, [])
         self.pressing = False
 
     def forget(self) -> None:
-        self._cases, self.pressing = {}, False
+        self._waiting.forget()
+        self.pressing = False
 
     def fell_short(self, pumps: Sequence[int], flow: float, now: float) -> None:
-        self._fell_short[self._kinds(pumps)] = flow, now
+        self._fell_short[self._works.kinds(pumps)] = flow, now
 
     def review(self, scene: Scene) -> Outlook:
-        running, now = self._lineup.in_phase("steady"), scene.now
+        running = self._lineup.in_phase("steady")
         proposals = self._proposals(scene, running)
         present, seen = self._option(scene.sharing, running), scene.sharing.seen
         off_curve = [pump for pump in running if pump in seen.points and not seen.points[pump].on_curve]
         beyond = [seen.pumps.beyond_range(pump, seen.settings[pump], seen.head) for pump in off_curve]
         present = present._replace(run_out=max([present.run_out, *beyond]))
-        switches = self._switches(scene, present, running, proposals) or self._rotation(scene, present)
-        waits = self._waits(scene, switches, present)
-        self._reviewed, self.pressing = now, any(switch.ground in URGENT for switch in switches)
+        switches = self._switches(scene, present, running, proposals)
+        self.pressing = any(switch.ground in URGENT for switch in switches)
+        if not self.pressing and (ahead := self._foreseen(scene, present, running)) is not None:
+            switches = ahead
+        switches = switches or self._rotation(scene, present)
+        waits = self._waiting.waits(scene, switches, present)
         ideal = proposals[0] if proposals[0].points or not running else present.plan
         for switch, wait in zip(switches, waits, strict=True):
             if wait is None:
@@ -173,6 +150,23 @@ class Selection:
         judged = [(rank(it, switch), switch) for it in comparisons if (switch := switch_for(it))]
         return [switch for _, switch in sorted(judged, key=lambda each: each[0])]
 
+    def _foreseen(self, scene: Scene, present: Option, running: list[int]) -> list[Switch] | None:
+        """The switch that serves the day to come best, if any is better than none. None with no forecast."""
+        sharing, log, now = scene.sharing, self._run_log, scene.now
+        if not sharing.seen.metered or sharing.seen.weak.intersection(running):
+            return None
+        oldest_first = sorted(running, key=lambda pump: log.logs[pump].started)
+        ranking = self._look_ahead.ranking(sharing, oldest_first, self._idle(scene), now)
+        if ranking is None:
+            return None
+        for pumps, gain in islice(ranking.items(), _TRIED_AHEAD):
+            if gain <= 0:
+                break
+            it = self._compared(scene, sharing, present, sharing.option(pumps))
+            if self._permitted(scene, it.other) and (switch := foreseen(it, self._look_ahead.need)):
+                return [switch]
+        return []
+
     def _if_worn(self, sharing: Sharing, running: list[int]) -> Sharing | None:
         """With no meter, wear looks like flow. Unloading a drive tries the other reading at no risk."""
         duty, seen, calls = sharing.duty, sharing.seen, self._lineup.calls
@@ -186,7 +180,7 @@ class Selection:
         flow = max(pumps.total(seen.settings, seen.head), 0.05 * self._works.typical_flow)
         less = duty._replace(flow=flow, stage_flow=flow, least=flow, most=flow)
         capacity = Capacity(self._works, less, seen._replace(pumps=pumps), sharing.capacity.besides)
-        return Sharing(capacity, {pump: call.blade for pump, call in enumerate(calls)})
+        return sharing.under(capacity)
 
     def _differs(self, pumps: Sequence[int] | Plan, running: list[int]) -> bool:
         if not isinstance(pumps, Plan) or set(pumps.points) != set(running):
@@ -207,7 +201,7 @@ class Selection:
         return fits and option.plan.head <= capacity.duty.most_head * 1.001 and not capacity.over_power(pumps)
 
     def _compared(self, scene: Scene, sharing: Sharing, present: Option, other: Option) -> Comparison:
-        flow, when = self._fell_short.get(self._kinds(list(other.plan.points)), (math.inf, -math.inf))
+        flow, when = self._fell_short.get(self._works.kinds(other.plan.points), (math.inf, -math.inf))
         # The failure is remembered on the scale of the scene's own flow.
         flow *= sharing.duty.stage_flow / max(scene.sharing.duty.stage_flow, 1e-9)
         running = len(present.plan.points) + len(sharing.capacity.besides)
@@ -223,10 +217,6 @@ class Selection:
             min_saving=self._rules.min_saving,
         )
 
-    def _kinds(self, pumps: Sequence[int]) -> tuple[int, ...]:
-        units = [pump.unit for pump in self._works.pumps]
-        return tuple(sorted(units.index(units[pump]) for pump in pumps))
-
     def _rotation(self, scene: Scene, present: Option) -> list[Switch]:
         pumps, logs, points = self._works.pumps, self._run_log.logs, present.plan.points
         for old in sorted(points, key=lambda pump: -logs[pump].run_seconds):
@@ -240,56 +230,6 @@ class Selection:
                 swapped = {new if pump == old else pump: point for pump, point in points.items()}
                 return [Switch(replace(present.plan, points=swapped), "rotation")]
         return []
-
-    def _waits(self, scene: Scene, switches: list[Switch], present: Option) -> list[Wait | None]:
-        """For each switch; and the case for each is brought up to date."""
-        cases: dict[tuple[object, ...], _Case] = {}
-        waits, now, flow = [], scene.now, scene.sharing.duty.stage_flow
-        for switch in switches:
-            new = [pump for pump in switch.plan.points if pump not in present.plan.points]
-            key = (self._kinds(list(switch.plan.points)), len(new), switch.ground in URGENT)
-            if key not in cases:
-                case = cases[key] = self._cases.get(key) or _Case(now, flow)
-                case.flow = case.flow if abs(flow - case.flow) < _STEADY * flow else math.nan
-                case.saved += switch.worth * (now - max(self._reviewed, case.since))
-            due = self._due(scene, switch, cases[key], new, present)
-            waits.append(
-                self._obstacle(scene, switch, new) or (Wait("lasting", None, due) if due > now else None)
-            )
-        self._cases = cases
-        return waits
-
-    def _due(self, scene: Scene, switch: Switch, case: _Case, new: list[int], present: Option) -> float:
-        rules, now = self._rules, scene.now
-        if switch.ground in URGENT:
-            at_once = scene.upset or scene.sharing.duty.stored or switch.ground in ("service", "too_few")
-            if switch.ground == "run_out":
-                return case.since + min(_RUN_OUT_LASTS, rules.switch_after)
-            return now if at_once else case.since + self._confirm
-        points, pumps = present.plan.points, self._works.pumps
-        shut_in = len(points) > 1 and any(
-            points[p].flow < _SHUT_IN * pumps[p].unit.typical_flow for p in points
-        )
-        if switch.ground == "band" and (shut_in or not new):  # starved pumps are not left so for long
-            hurried = max(rules.switch_after * 0.04 * present.power / switch.worth, _QUICKEST_STOP)
-            return case.since + min(rules.switch_after, hurried)
-        cost = START_COST if rules.start_cost is None else rules.start_cost
-        if now - case.since > _STEADY_FOR and case.flow > 0:
-            cost /= _STEADY_GOES_ON
-        owed = cost * sum([switch.plan.points[pump].power for pump in new]) - case.saved
-        return max(case.since + rules.switch_after, now + owed / switch.worth if switch.worth else now)
-
-    def _obstacle(self, scene: Scene, switch: Switch, new: list[int]) -> Wait | None:
-        log, now = self._run_log, scene.now
-        gone = [pump for pump in self._lineup.in_phase("steady") if pump not in switch.plan.points]
-        held = [Wait("run", pump, now + log.run_left(pump, now)) for pump in gone]
-        resting = [Wait("rest", pump, now + log.rest_left(pump, now)) for pump in new]
-        waits = [
-            w
-            for w in held + resting
-            if w.until > now or (w in resting and scene.pumps[w.pump or 0].inhibited)
-        ]
-        return max(waits, key=lambda wait: wait.until, default=None)
 
     def advice(self, sharing: Sharing, unfit: frozenset[int]) -> Plan:
         """For an operator. A pump in hand is theirs to change, so it is advised on too."""

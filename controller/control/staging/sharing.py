@@ -37,6 +37,10 @@ class Sharing:
         self.capacity, self.duty, self.seen = capacity, capacity.duty, capacity.seen
         self._works, self._blades = capacity.works, blades
 
+    def under(self, capacity: Capacity) -> "Sharing":
+        """For another duty, or other curves."""
+        return Sharing(capacity, self._blades)
+
     def even(self, pumps: Iterable[int], flow: float, head: float) -> dict[int, Setting]:
         """Each drive at the same share of its best flow, which for equal pumps is also the least power."""
         tracked, units = self.seen.pumps, {pump: self._works.pumps[pump].unit for pump in pumps}

@@ -10,14 +10,17 @@ from controller.control.report import Event
 from controller.control.safety.capacity import Capacity
 from controller.control.safety.protection import Permits
 from controller.control.safety.supply_guard import SupplyGuard, Verdict
+from controller.control.sensing.daily_pattern import DailyPattern
 from controller.control.sensing.measured import Measured
 from controller.control.sensing.run_log import RunLog
 from controller.control.settings import Settings
 from controller.control.snapshot import PumpState
 from controller.control.staging.changeover import Changeover
 from controller.control.staging.duty_plans import DutyPlans
+from controller.control.staging.look_ahead import LookAhead
+from controller.control.staging.scene import Scene
 from controller.control.staging.scheduled import ScheduledStaging
-from controller.control.staging.selection import Outlook, Scene, Selection
+from controller.control.staging.selection import Outlook, Selection
 from controller.control.staging.sharing import Sharing
 from controller.control.staging.speeds import SpeedControl
 from controller.control.staging.starter import starter
@@ -30,11 +33,17 @@ _NEW_DUTY = 0.1  # of a pump's flow: a change that is looked at without waiting 
 
 class Steering:
     def __init__(
-        self, works: Waterworks, settings: Settings, run_log: RunLog, lineup: Lineup, wording: Wording
+        self,
+        works: Waterworks,
+        settings: Settings,
+        run_log: RunLog,
+        lineup: Lineup,
+        pattern: DailyPattern,
+        wording: Wording,
     ) -> None:
         self._works, self._settings, self._run_log, self._lineup = works, settings, run_log, lineup
         self._guard = SupplyGuard(works, settings, lineup, run_log)
-        self._selection = Selection(works, settings, run_log, lineup)
+        self._selection = Selection(works, settings, run_log, lineup, LookAhead(works, settings, pattern))
         self._scheduled = ScheduledStaging(works, run_log, lineup)
         self._speeds, self._wording = SpeedControl(settings, lineup), wording
         self._changeover: Changeover | None = None

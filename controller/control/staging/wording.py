@@ -17,6 +17,7 @@ _GROUNDS = {
     "surplus": "the running pumps give too much",
     "run_out": "a pump gives more than its flow range",
     "band": "it brings the pumps nearer their efficient regions",
+    "peak": "the demand usually outgrows the running pumps at this time of day",
     "rotation": "it evens out the run hours",
     "schedule": "the schedule asks for it",
 }
