@@ -9,7 +9,7 @@ therefore never chases its own last move.
 import math
 from collections.abc import Mapping
 
-from controller.control.sensing.filters import clamped, lagged
+from controller.control.sensing.filters import Trend, clamped, lagged
 from controller.control.sensing.tracked import TrackedPumps
 from controller.control.settings import Settings
 from controller.hydraulics.waterworks import Setting, SystemCurve, Waterworks
@@ -19,6 +19,8 @@ _MOVE = 0.12  # of a pump's flow: a change large enough to time the lag by
 _QUICK_MOVE = 0.05  # of that
 _SWING, _LONGEST_SWING = 0.04, 240.0  # of a pump's flow; from one side to the other
 _SLOWEST, _RECOVERY_TIME = 16.0, 4 * 3600.0
+_VESSEL_HOLDS = 100.0  # seconds of flow that the largest usual surge vessel takes to double the head
+_SURGE_SMOOTHING, _SURGE_LASTS, _CALM = 12.0, 90.0, 0.02
 _USUAL_FRICTION = 0.15  # of the head at the station's full flow, where the file has no system curve
 
 
@@ -69,6 +71,10 @@ class FlowLag:
         share, self._shown, self._due = self._shown / self._due, 0.0, 0.0
         return 0.6 < share < 1.3
 
+    @property
+    def is_slow(self) -> bool:
+        return self.time > 2 * self._least
+
     def distrust(self, learned: float) -> None:
         """A meter that fell behind because a pump gave less tells nothing of the lag."""
         self._spoilt |= abs(learned) > self._move
@@ -93,6 +99,7 @@ class RisingMain:
         self._shift = 0.0  # what learning has added to it, which is no change of the real flow
         self._last: tuple[Mapping[int, Setting], TrackedPumps, float, float, float] | None = None
         self._had_level = False
+        self._head, self.absorbed, self._surge = Trend(), 0.0, 0.0
         self._slowed, self._swing, self._swung_for, self._swings = 1.0, 0.0, math.inf, 0
 
     @property
@@ -112,6 +119,19 @@ class RisingMain:
             if self._swings > 2:
                 self._slowed, self._swings = min(4 * self._slowed, _SLOWEST), 1
 
+    def note_surge(self, head: float, elapsed: float) -> None:
+        """While the head rises, a vessel or an elastic main takes in water that no meter beyond it shows."""
+        self._head.note(head, elapsed, _SURGE_SMOOTHING)
+        share = _VESSEL_HOLDS * self._head.rate / max(self._head.value, 1e-3) * self.lag.is_slow
+        share = clamped(share - clamped(share, -_CALM, _CALM), -1.0, 1.0)
+        self.absorbed = share * max(self._believed, self._pump_flow)
+        self._surge = max(abs(self.absorbed), lagged(self._surge, 0.0, elapsed, _SURGE_LASTS))
+
+    @property
+    def unsettled(self) -> float:
+        """The flow by which the meter and the gauge may still be out of step."""
+        return max(abs(self.lag.slack), self._surge)
+
     def curve(self, suction: float, discharge_level: float, offset: float | None = None) -> SystemCurve:
         top = discharge_level
         if math.isnan(top):
@@ -126,7 +146,7 @@ class RisingMain:
         flowing = flow > 0.1 * self._pump_flow
         if not flowing and self._system is not None:
             return  # a main at rest may have drained, or may hold a surge
-        unsteady = (self.lag.slack / (0.05 * self._pump_flow)) ** 2
+        unsteady = (self.unsettled / (0.05 * self._pump_flow)) ** 2
         shown = head - self.curve(suction, level, 0.0).head(flow)
         before = 0.0 if math.isnan(self.offset) and unsteady > 1 and self._system else self.offset
         self.offset = lagged(before, shown, elapsed / (1 + unsteady), self.response_time + self.lag.time)
@@ -160,6 +180,7 @@ class RisingMain:
                 0.0 if self.bias * learned > 0 and abs(learned) > abs(self.bias) else self.bias - learned
             )
             miss = 0.0 if changing else self.lag.unexplained(measured - self._believed - self.bias)
+            miss -= clamped(miss, *sorted((0.0, -self.absorbed)))
             self._watch_for_hunting(miss, elapsed)
             before = self.bias
             haste = 3 if abs(miss) > 0.1 * self._pump_flow else 1

@@ -110,10 +110,12 @@ class Senses:
         self._suction = lagged(self._suction, raw.suction_level, elapsed, smoothing)
         self._discharge_level = lagged(self._discharge_level, raw.discharge_level, elapsed, smoothing)
         flow, head, system = raw.flow, raw.discharge_head - self._suction, self._works.system
+        if not (self._consumers or math.isnan(head)):
+            main.note_surge(head, elapsed)
         if system and system.resistance and not (self._consumers or changing or math.isnan(flow + head)):
             believed, then = not check.outvoted, check.benchmark
             curve = main.curve(self._suction, self._discharge_level, then.offset)
-            check.note(raw.settings, curve, head, flow, main.lag.slack, elapsed)
+            check.note(raw.settings, curve, head, flow, main.unsettled, elapsed)
             if believed and check.outvoted:  # what has been learned from it is undone
                 self._delivery.reset(then.pumps)
                 main.offset = then.offset
@@ -150,10 +152,11 @@ class Senses:
         if spell is None:
             return
         delivery, lag = self._delivery, self._main.lag
-        self._impossible = impossible(self._works, spell, lag.slack)
-        evidence = (
-            [] if self._impossible else self._meters.evidence(spell, delivery.pumps, lag.time, lag.slack)
-        )
+        absorbed = self._main.absorbed
+        short = spell.flow < delivery.pumps.total(spell.settings, spell.head)
+        slack = max(lag.slack, absorbed * (short == (absorbed > 0)), key=abs)
+        self._impossible = impossible(self._works, spell, slack)
+        evidence = [] if self._impossible else self._meters.evidence(spell, delivery.pumps, lag.time, slack)
         if evidence:
             delivery.learn(evidence, spell.settings, now)
             delivery.judge({**delivery.suspects(), **spell.settings}, spell.head, now)
