@@ -14,7 +14,7 @@ from controller.hydraulics.waterworks import Waterworks
 _CLEAR_OF_LIMITS = 0.75  # the share of the way from the target to a limit that the band may use
 _LAG_SPACING = 0.8  # of the band, at most
 _LONGEST_PUMP_DOWN = 3600.0
-_LOOK_AHEAD = 420.0
+_LOOK_AHEAD, _SLOW_RISE = 420.0, 1800.0
 _STOP_TIME = 10.0
 
 
@@ -117,11 +117,12 @@ class LevelControl:
             * _LOOK_AHEAD
             * (on_drives and stored.backlog > marks.starts[0])
         )
-        return (
-            "the level is at its lag level"
-            if stored.backlog + ahead > self._start_mark(marks, working)
-            else ""
-        )
+        mark = self._start_mark(marks, working)
+        # In a large storage, a peak may well pass before the level has used its share of the room.
+        shares = max(len(self._works.pumps) - len(working), 1)
+        last = mark if self._settings.levels.lag else mark + (marks.override - mark) / (shares + 1)
+        pressing = stored.backlog + max(stored.rise, 0.0) * _SLOW_RISE > last
+        return "the level is at its lag level" if stored.backlog + ahead > mark and pressing else ""
 
     @staticmethod
     def _start_mark(marks: Marks, working: list[int]) -> float:
