@@ -17,7 +17,8 @@ from controller.hydraulics.waterworks import Waterworks
 
 # Shares of the head that is owed.
 _SAGGING, _HELD, _LOW = 0.01, 0.04, 0.06
-_RECOVERS_WITHIN = 10.0
+_LOWEST_AWAKENING = 0.12
+_RECOVERS_WITHIN, _RECHARGE_TIME = 10.0, 240.0
 # Shares of the flow that is owed.
 _SHORT, _FAR_SHORT = 0.99, 0.9
 _TO_SPARE = 1.08
@@ -50,6 +51,8 @@ class SupplyGuard:
         self._short_for = self._over_for = 0.0
         self._held_back = False
         self._served, self._served_at = 0.0, -math.inf
+        self._woken = False  # and the pressure is not back yet
+        self._flat_out: tuple[float, float] | None = None  # since waking: the head lacking, and the time
 
     def review(
         self,
@@ -148,6 +151,8 @@ class SupplyGuard:
         lacking, flow = _lacking_head(capacity), seen.pumps.total(seen.settings, seen.head_soon)
         if lacking < _SAGGING:
             self._served, self._served_at = seen.pumps.total(seen.settings, seen.head), now
+        if duty.rest == "asleep" or lacking < _SAGGING:
+            self._woken, self._flat_out = duty.rest == "asleep", None
         if duty.rest != "awake":
             return None
         low = lacking > _LOW
@@ -159,10 +164,20 @@ class SupplyGuard:
         recovering = lacking - _RECOVERS_WITHIN * seen.head_rate / duty.head < _SAGGING / 2
         if lacking < _SAGGING or recovering or flow < _SHORT * capacity.most(coming):
             return None
+        if self._recharging(lacking, now):
+            return None
         # A collapse shows only that the demand is more than these pumps give, not how much more.
         needed = math.inf if lacking > 3 * _LOW else flow * (1 + lacking)
         lasts = min(1.5 * cycle, 2.0) if low else max(5.0, 1.5 * cycle)
         return Shortfall(needed, lasts, "the running pumps cannot hold the pressure", bearable)
+
+    def _recharging(self, lacking: float, now: float) -> bool:
+        """After a sleep, pumps that are flat out may be refilling the vessel. They must keep gaining on it."""
+        if not self._woken:
+            return False
+        at_first, since = self._flat_out = self._flat_out or (lacking, now)
+        allowed = at_first * (1 - (now - since) / _RECHARGE_TIME) + 1.5 * _SAGGING
+        return lacking < min(allowed, _LOWEST_AWAKENING)
 
     def _low_flow(self, capacity: Capacity, coming: list[int]) -> Shortfall | None:
         needed, seen, most = capacity.duty.least, capacity.seen, capacity.most(coming)
