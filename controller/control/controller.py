@@ -222,6 +222,7 @@ class Controller:
             shed=self._steering.shed,
             dispensable=self._steering.evicted | (seen.weak if seen else frozenset()),
             speed_limit=seen.supply.speed if seen else math.inf,
+            head=max(seen.head if seen and seen.gauged else 0.0, 1e-3),
         )
         return refusal(self._works, self._settings, self._lineup.commands(), circumstances)
 

@@ -141,7 +141,7 @@ class Lineup:
                 call.enter("joining", now)
             elif not seen.running and (seen.inhibited or self._run_log.logs[pump].stopped == now):
                 self.stop(pump, now)  # an interlock or the supply has ended the start
-            elif late:
+            elif late and not (seen.running and self._supply_suspect(now)):  # the power has only just come
                 self.stop(pump, now)
                 if not self._supply_suspect(now):
                     call.fault, call.retry_at = "failed_to_start", now + _RETRY_AFTER
@@ -191,10 +191,10 @@ class Lineup:
         calls = self.calls
         return [p for p in running if calls[p].phase == "outside" or self.failed_to_stop(calls[p], now)]
 
-    def start(self, pump: int, blade: float | None, now: float) -> None:
+    def start(self, pump: int, speed: float, blade: float | None, now: float) -> None:
         call = self.calls[pump]
         call.enter("starting", now)
-        call.run, call.speed, call.blade = True, call.unit.speeds.lowest, blade
+        call.run, call.speed, call.blade = True, speed, blade
         self._run_log.call(pump, now)
 
     def stop(self, pump: int, now: float) -> None:

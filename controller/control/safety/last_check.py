@@ -12,6 +12,7 @@ from controller.control.settings import CONSUMER_KINDS, LEVEL_KINDS, Settings
 from controller.control.snapshot import PumpCommand, PumpState, Reading
 from controller.hydraulics.waterworks import Unit, Waterworks
 
+_TRICKLE = 0.1
 _ROUNDING = 1e-6
 _FAR_SHORT = 0.15
 
@@ -30,6 +31,7 @@ class Circumstances(NamedTuple):
         frozenset()
     )  # weak, ordered out of service, or making room for a larger pump
     speed_limit: float = math.inf
+    head: float = 1e-3  # across the pumps, where a gauge shows it
 
 
 def refusal(
@@ -91,6 +93,9 @@ def _movement(
     if before is None:
         return "would be taken over with a bump"
     present, most = before.speed if before.run else unit.speeds.lowest, settings.ramp * at.elapsed + _ROUNDING
+    if not (before.run or seen.running) and command.speed <= at.speed_limit:
+        moves = unit.flow_at(command.speed, command.blade, at.head) > _TRICKLE * unit.typical_flow
+        present = present if moves else command.speed  # behind a shut check valve
     if _travel(unit, present, command.speed) > most and seen.running and not math.isnan(seen.speed.value):
         present = found  # a pump back from hand goes on from where it was left
     if _travel(unit, present, command.speed) > most:

@@ -18,6 +18,7 @@ _UNLOADING_TIME, _SLOWEST_UNLOADING = 12.0, 0.003  # for the guard to see what t
 _LEAD = 0.06  # how far a command may run ahead of a slow drive
 _PRESSING = 0.04  # how far it leans on a cap, so that the cap's end is seen
 _ARRIVED = 0.005
+_SHORT_OF_OPENING = 0.98
 # Shares of what is owed.
 _SAGGING = 0.96  # below this, no pump is slowed to make way for another
 _KEEPING_UP = 0.991
@@ -41,6 +42,15 @@ def _short_of_any_band(speeds: Speeds, present: float, wanted: float) -> float:
     return min(
         [max(low, wanted) for low, high in speeds.ranges if high >= wanted - 1e-9], default=speeds.highest
     )
+
+
+def starting_speed(sharing: Sharing, pump: int, blade: float | None) -> float:
+    """Just short of opening its check valve. No water moves below that, so the ramp has nothing to protect."""
+    seen, limit = sharing.seen, sharing.capacity.limit(pump)
+    if not seen.gauged or seen.head <= 0 or seen.supply.power < math.inf:
+        return limit.unit.speeds.lowest
+    shut = seen.pumps.shut_speed(pump, blade, min(seen.head, sharing.duty.head))
+    return at_most(limit.unit.speeds, min(_SHORT_OF_OPENING * shut, limit.speed))
 
 
 class SpeedControl:

@@ -22,7 +22,8 @@ def starter(sharing: Sharing, lineup: Lineup, run_log: RunLog, verdict: Verdict)
     options = {pump: sharing.option([*called, pump]) for pump in kinds}
     largest = max([option.most for option in options.values()])
     enough = [pump for pump in kinds if options[pump].most >= min(_ROOM * needed, 0.97 * largest)]
-    if not any(units[pump].speeds.on_drive for pump in called):  # only a drive can hold the target
+    # Only a drive can hold the target, and one more drive lasts through whatever the consumers do next.
+    if sharing.duty.consumers or not any(units[pump].speeds.on_drive for pump in called):
         enough = [pump for pump in enough if units[pump].speeds.on_drive or pump in jockeys] or enough
 
     def cost(pump: int) -> float:

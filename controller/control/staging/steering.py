@@ -22,7 +22,7 @@ from controller.control.staging.scene import Scene
 from controller.control.staging.scheduled import ScheduledStaging
 from controller.control.staging.selection import Outlook, Selection
 from controller.control.staging.sharing import Sharing
-from controller.control.staging.speeds import SpeedControl
+from controller.control.staging.speeds import SpeedControl, starting_speed
 from controller.control.staging.starter import starter
 from controller.control.staging.wording import Wording
 from controller.dispatch.plan import Plan
@@ -166,6 +166,7 @@ class Steering:
             self.upset()
             return [self._stop(verdict.shed, "the power limit leaves no room for it", now)]
         if capacity.duty.rest == "asleep":
+            self._selection.forget()
             self._changeover, self.why = None, "No pump runs: the station sleeps until the pressure falls."
             resting = [pump for pump in lineup.in_phase("steady") if self._guard.may_stop(capacity, pump)]
             return [self._stop(pump, "the pressure holds without it", now) for pump in resting]
@@ -187,7 +188,7 @@ class Steering:
         )
         self.why = f"Starting {lineup.calls[pump].name}, because {verdict.shortfall.cause}."
         self._selection.forget()
-        return [self._start(pump, lineup.calls[pump].blade, verdict.shortfall.cause, now)]
+        return [self._start(pump, lineup.calls[pump].blade, verdict.shortfall.cause, scene)]
 
     def _review(self, scene: Scene) -> None:
         duty, lineup, now = scene.sharing.duty, self._lineup, scene.now
@@ -195,8 +196,7 @@ class Steering:
         if busy or not (self._outlook is None or self._review_due(duty, now)):
             return
         if duty.rest != "awake" and not self._works.limits.min_running:
-            self._selection.forget()
-            return
+            return  # a case for a switch outlasts a try at sleeping
         plans = DutyPlans(scene.sharing.capacity) if duty.booked is not None else None
         barred = self._unfit | {pump for pump, call in enumerate(lineup.calls) if call.fault}
         if scheduled := plans and self._scheduled.review(plans, scene.pumps, barred, now):
@@ -220,7 +220,7 @@ class Steering:
             scene.sharing.capacity, scene.pumps, scene.ordered_out, may_start, now
         )
         if what == "start":
-            return [self._start(pump, points[pump].blade, self._because, now)]
+            return [self._start(pump, points[pump].blade, self._because, scene)]
         if what in ("release", "evict"):
             self._lineup.calls[pump].enter("leaving", now)
             self.evicted |= {pump} if what == "evict" else set()
@@ -248,8 +248,8 @@ class Steering:
         self._lineup.calls[pump].enter("joining", scene.now)
         self._changeover, self._outlook = None, None
 
-    def _start(self, pump: int, blade: float | None, because: str, now: float) -> Event:
-        self._lineup.start(pump, blade, now)
+    def _start(self, pump: int, blade: float | None, because: str, scene: Scene) -> Event:
+        self._lineup.start(pump, starting_speed(scene.sharing, pump, blade), blade, scene.now)
         name = self._lineup.calls[pump].name
         return Event("start", f"Starting {name}, because {because}", name)
 

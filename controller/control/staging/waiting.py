@@ -18,6 +18,7 @@ from controller.hydraulics.waterworks import Waterworks
 # A duty that has stayed within this share for this long is expected to go on this many times as long.
 _STEADY, _STEADY_FOR, _STEADY_GOES_ON = 0.02, 5400.0, 12
 _QUICKEST_STOP, _RUN_OUT_LASTS = 20.0, 90.0
+_IDLING, _IDLING_LASTS = 0.6, 60.0
 _SHUT_IN = 0.1  # of a pump's usual flow
 
 
@@ -75,6 +76,8 @@ class Waiting:
         if switch.ground == "band" and (shut_in or not new):  # starved pumps are not left so for long
             hurried = max(rules.switch_after * 0.04 * present.power / switch.worth, _QUICKEST_STOP)
             return case.since + min(rules.switch_after, hurried)
+        if switch.worth > _IDLING * present.power:  # such as a main pump that does a jockey's work
+            return case.since + min(rules.switch_after, _IDLING_LASTS)
         if switch.foreseen:
             return case.since + rules.switch_after
         cost = rules.cost_of_a_start
