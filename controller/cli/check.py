@@ -183,6 +183,9 @@ def _links(station: Station, summary: Record) -> Iterator[tuple[str, str]]:
     if summary["absent"]:
         yield "Not fitted", ", ".join(_briefly(station, summary["absent"]))
     yield "MQTT", ", ".join(broker.url for broker in spec.mqtt.brokers) if spec.mqtt else "off"
+    if spec.mqtt and (node := spec.mqtt.sparkplug):
+        place = "in place of" if node.only else "beside"
+        yield "Sparkplug", f"edge node {node.group}/{station.name}, {place} the JSON topics"
     if spec.mqtt:
         yield "Remote", ", ".join(spec.mqtt.commands.allow) or "off"
     yield "Page", f"http://{spec.web.listen}/" if spec.web else "off"

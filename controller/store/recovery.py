@@ -151,7 +151,7 @@ class OutboxStore:
                 return
             except StoreError as error:
                 self._wasted = time.thread_time() - began
-                self._disk_faults.failed("outbox", str(error))
+                self._disk_faults.failed(self._path.stem, str(error))
                 self._spare = self._spare or Outbox(None, min(self._cap, _SPARE_CAP))
         if self._spare:
             self._spare.add(drafts)
@@ -164,7 +164,7 @@ class OutboxStore:
             spare.close()
         else:
             self._write(drafts, None, last)
-        _note_success(self._disk_faults, "outbox", self._disk.database)
+        _note_success(self._disk_faults, self._path.stem, self._disk.database)
         with suppress(StoreError):
             self._disk.shrink()
 

@@ -106,6 +106,7 @@ class Connection:
         self.retains, self.qos = bool(greeting.will and greeting.will.retain), 1
         self._greeting = greeting
         self._unconfirmed: list[int] = []
+        self._once: set[int] = set()
         self._receipts: dict[int, list[int]] = {}
         client = self._client = _Client(
             CallbackAPIVersion.VERSION2,
@@ -188,6 +189,16 @@ class Connection:
             self._unconfirmed.append(number)
         return number
 
+    def publish_once(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, and with no answer unless a receipt is asked for."""
+        self._once.add(self._client.publish(topic, payload).mid)
+
+    def ask_receipt(self) -> int:
+        """QoS 0 has no acknowledgement. The answer to a request sent after it shows that it arrived."""
+        number = self._client.unsubscribe(f"{ROOT}/receipt")[1] or 0
+        self._receipts[number], self._unconfirmed = [*self._unconfirmed, number], []
+        return number
+
     def subscribe(self, topic: str, qos: int) -> int:
         qos = min(qos, self.qos)
         if self.version5:  # or a retained message would pass for a plain one when it is first sent
@@ -201,9 +212,7 @@ class Connection:
         client, link = self._client, self._socket()
         try:
             if self._unconfirmed:
-                # QoS 0 has no acknowledgement. The answer to a request sent after it shows that it arrived.
-                _, number = client.unsubscribe(f"{ROOT}/receipt")
-                self._receipts[number or 0], self._unconfirmed = self._unconfirmed, []
+                self.ask_receipt()
             if client.want_write():
                 client.loop_write()
                 self._socket()
@@ -246,7 +255,9 @@ class Connection:
             self._socket_error += text
 
     def _acked(self, _: Any, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
-        if self.qos:
+        if mid in self._once:  # paho calls this when it has written one
+            self._once.remove(mid)
+        elif self.qos:
             why = TOO_LARGE if self._client.code == _PACKET_TOO_LARGE else str(reason)
             self.answers.append((mid, why if reason.is_failure else None))
 

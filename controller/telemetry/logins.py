@@ -3,6 +3,7 @@
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 from urllib.parse import urlsplit
@@ -33,6 +34,10 @@ def station_brokers(station: Station) -> list[Broker]:
         return []
     folder = station.document.path.parent
     try:
+        if mqtt.sparkplug and not (find_spec("google") and find_spec("google.protobuf")):
+            raise InputError(
+                "sparkplug needs its extra. In the source folder, run: pip install '.[sparkplug]'"
+            )
         return [read_broker(broker.url, mqtt.login(broker), folder) for broker in mqtt.brokers]
     except InputError as error:
         raise InputError(station.document.say(("mqtt",), str(error))) from None

@@ -1,62 +1,55 @@
-"""The thread that talks to the brokers: failover and return, status, and commands coming in."""
+"""A thread that keeps one connection to the brokers: failover and return, and the prices and loggers."""
 
 import random
 import socket
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import structlog
 
 from controller.station.far_end import logger_topics
 from controller.station.load import Station
-from controller.store.outbox import Outbox
 from controller.telemetry.connection import (
     Connection,
     Greeting,
-    HungUpError,
     Incoming,
     LinkError,
     RefusedError,
-    Will,
 )
-from controller.telemetry.delivery import Delivery
 from controller.telemetry.hang_ups import HangUps
 from controller.telemetry.logins import Broker
 from controller.telemetry.negotiation import connect
-from controller.telemetry.payloads import status_payload, topic_prefix
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
 _STEADY = 5.0  # a connection that lasts less counts as a failure of that broker
-_LAST_MESSAGES, _GOODBYE = 0.5, 0.5
 _PRICE_MESSAGES, _LARGEST_PRICES = 16, 65536
 _REPORTS, _LARGEST_REPORT = 64, 4096
 log = structlog.get_logger()
 
 
-class Uplink:
+class Uplink(ABC):
     """Its timers run on real time, as the network does."""
 
     def __init__(
         self,
         station: Station,
         brokers: Sequence[Broker],
-        outboxes: Callable[[], Sequence[Outbox]],
-        on_command: Callable[[Incoming], None],
         on_note: Callable[[str], None],
+        carries: str,
+        id_ending: str = "",
     ) -> None:
         assert station.spec.mqtt is not None
         self._station, self._mqtt, self._brokers = station, station.spec.mqtt, brokers
-        self._outboxes, self._on_command, self._on_note = outboxes, on_command, on_note
-        self._prefix = topic_prefix(station.name)
-        will = Will(f"{self._prefix}status", status_payload(station, online=False))
+        self._on_note, self._carries = on_note, carries
         ids = [
             each.client_id or self._mqtt.client_id or f"pumpwright-{station.name}"
             for each in self._mqtt.brokers
         ]
-        self._greetings = [Greeting(client_id, self._mqtt.keepalive, will) for client_id in ids]
+        self._greetings = [Greeting(client_id + id_ending, self._mqtt.keepalive) for client_id in ids]
         self._hang_ups = [HangUps() for _ in brokers]
         target, tariff = station.settings.target, station.spec.tariff
         self.price_topic = tariff.topic if tariff and target and target.kind == "schedule" else None
@@ -99,7 +92,7 @@ class Uplink:
         with self._bell, self._bell_push:
             while not self._stop.is_set():
                 try:
-                    connection = connect(self._brokers[index], self._greetings[index], self._stop)
+                    connection = self._connect(index)
                 except LinkError as error:
                     self._hang_ups[index].unreachable()
                     self._failed(index, error)
@@ -127,87 +120,49 @@ class Uplink:
             f"{self._brokers[i].url}: {why}" for i, why in sorted(self._failures.items())
         )
 
+    @abstractmethod
+    def _connect(self, index: int) -> Connection: ...
+
+    @abstractmethod
     def _serve(self, index: int, connection: Connection) -> int | None:
         """Until the link is lost, or a broker that is preferred answers again: then, that one."""
-        filters = [f"{self._prefix}command/+"] * bool(self._mqtt.commands.allow)
-        filters += filter(None, [self.price_topic, *self._loggers])
-        hang_ups = self._hang_ups[index]
-        delivery = Delivery(connection, self._prefix, max(self._mqtt.keepalive, 2), filters, hang_ups)
-        scout = _Scout(self._brokers[:index], self._greetings, self._mqtt.return_after)
-        try:
-            for outbox in self._outboxes():
-                outbox.keep_newest_live()
-            delivery.announce(status_payload(self._station, online=True))
-            while not self._stop.is_set() and scout.found is None:
-                delivery.fill(self._outboxes())
-                self._exchange(connection, delivery, 0.005 if delivery.skipping else 0.25)
-                if delivery.acknowledged or delivery.refusals():
-                    self._working(index, connection, delivery)
-            self._sign_off(connection, delivery)
-        except HungUpError as error:
-            delivery.settle()
-            if connection.farewell == "Session taken over":
-                hang_ups.taken_over()
-            elif hang_ups.hung_up(delivery.flying, worked=delivery.acknowledged > 0):
-                error = HungUpError(f"{error}, again just after {delivery.name(delivery.flying[0].topic)}")
-            self._failed(index, error)
-        except LinkError as error:
-            self._failed(index, error)
-        finally:
-            self.connected = False
-            scout.stop.set()
-            connection.drop()
-            delivery.abandon()
-        return scout.found
 
-    def _exchange(self, connection: Connection, delivery: Delivery, timeout: float) -> None:
+    def _feeds(self) -> list[str]:
+        return [*filter(None, [self.price_topic, *self._loggers])]
+
+    def _wait(self, connection: Connection, timeout: float) -> None:
         connection.exchange(timeout, self._bell)
         with suppress(BlockingIOError):
             self._bell.recv(4096)
-        delivery.settle()
-        delivery.check_progress()
+
+    def _messages(self, connection: Connection) -> Iterator[Incoming]:
+        """Those that have come, but for prices and the loggers' reports, which it keeps."""
         while connection.incoming:
             message = connection.incoming.pop(0)
             if message.topic in self._loggers:
                 if not message.retained:  # that may be of any age
                     self.reports.append((self._loggers[message.topic], message.payload[:_LARGEST_REPORT]))
             elif message.topic != self.price_topic:
-                self._on_command(message)
+                yield message
             elif message.payload:  # or someone clears the retained one
                 self.prices.append(message.payload[:_LARGEST_PRICES])
 
-    def _working(self, index: int, connection: Connection, delivery: Delivery) -> None:
+    def _working(self, index: int, connection: Connection, refused: list[str]) -> None:
         url = connection.broker.url
         if not self.connected:
             log.info("broker_connected", broker=url, mqtt="5" if connection.version5 else "3.1.1")
             if index != self._in_use:
                 why = f" {self.trouble}." if index > self._in_use and self.trouble else ""
-                self._on_note(f"Messages now go to {url}.{why}")
+                self._on_note(f"{self._carries} now go to {url}.{why}")
             self._in_use, self.connected = index, True
             self._failures.clear()
-        refused = delivery.refusals()
         trouble = f"{url}: refuses {', '.join(refused)}. Check its ACL and limits" if refused else None
         if trouble and trouble != self.trouble:
             log.warning("broker_refuses", broker=url, cause=trouble)
         self.trouble = trouble
 
-    def _sign_off(self, connection: Connection, delivery: Delivery) -> None:
-        deadline = time.monotonic() + _LAST_MESSAGES
-        while time.monotonic() < deadline:
-            delivery.fill(self._outboxes(), backlog=False)
-            if delivery.idle:
-                break
-            self._exchange(connection, delivery, 0.05)
-        delivery.announce(status_payload(self._station, online=False))
-        deadline = time.monotonic() + _GOODBYE
-        while not delivery.announced and time.monotonic() < deadline:
-            delivery.fill([], backlog=False)
-            self._exchange(connection, delivery, 0.05)
-        if delivery.announced:  # otherwise the will says it
-            connection.leave()
 
-
-class _Scout:
+class Scout:
     """Tries the brokers that are preferred to the one in use, without disturbing that one."""
 
     def __init__(self, brokers: Sequence[Broker], greetings: Sequence[Greeting], every: float) -> None:
@@ -222,7 +177,7 @@ class _Scout:
         while not self.stop.wait(every):
             for index, broker in enumerate(brokers):
                 with suppress(LinkError):
-                    self._visit(broker, greetings[index]._replace(will=None))
+                    self._visit(broker, greetings[index])
                     self.found = index
                     return
 

@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import structlog
 
@@ -26,16 +27,24 @@ from controller.store.recovery import COMMIT_EVERY, WRITE_EVERY, HistoryStore, O
 from controller.store.rows import LAST_TIME, Entry, RowBuilder
 from controller.telemetry.commands import MAX_BYTES, Allowance, sender_of
 from controller.telemetry.connection import Incoming
+from controller.telemetry.json_uplink import JsonUplink
 from controller.telemetry.logins import station_brokers
 from controller.telemetry.payloads import TelemetryWriter, event_body, message_body
 from controller.telemetry.tags import SharedRemote, TagWrite
 from controller.telemetry.uplink import Uplink
 
+if TYPE_CHECKING:
+    from controller.daemon.recording.sparkplug import SparkplugFeed
+
 QUEUE_LIMIT = 1000
 _BATCH = 200
 _GATHER = 0.05  # however fast the cycle, the disk is written at most 20 times a second
 _TELL_LOSS_EVERY = 60.0
+_SIGN_OFF = 1.2
 log = structlog.get_logger()
+
+
+Losses = tuple[outbox.Loss | None, outbox.Loss | None]  # of the JSON topics, and of Sparkplug
 
 
 class Cycle(NamedTuple):
@@ -73,13 +82,26 @@ class Recorder:
         self._clock_steps = ClockSteps()
         self._rows, self._telemetry = RowBuilder(station), TelemetryWriter(station)
         self._outbox: OutboxStore | None = None
-        self.uplink: Uplink | None = None
+        self._sparkplug: SparkplugFeed | None = None
+        self.uplinks: list[Uplink] = []
         if mqtt:
             unsynced = 0 if record.sync_every_message else int(SYNC_WITHIN / period)
-            self._outbox = OutboxStore(
-                state_dir / outbox.FILE, mqtt.outbox_mb * MEGABYTE, self.disk_faults, unsynced
+            opened = partial(
+                OutboxStore, cap=mqtt.outbox_mb * MEGABYTE, disk_faults=self.disk_faults, unsynced=unsynced
             )
-            self.uplink = Uplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
+            if not (mqtt.sparkplug and mqtt.sparkplug.only):
+                self._outbox = opened(state_dir / outbox.FILE)
+                self.uplinks.append(
+                    JsonUplink(station, brokers, self._outbox.outboxes, self._hear, self.inbox.put)
+                )
+            if mqtt.sparkplug:
+                from controller.daemon.recording import sparkplug
+
+                submit = partial(self.submit, rules=mqtt.commands)
+                self._sparkplug = sparkplug.SparkplugFeed(
+                    station, brokers, state_dir, opened, submit, self.inbox.put
+                )
+                self.uplinks.append(self._sparkplug.uplink)
         self._interval = mqtt.interval if mqtt else 0.0
         self._drafts: list[Draft] = []
         self._allowance, self._admitting = Allowance(), threading.Lock()
@@ -116,8 +138,8 @@ class Recorder:
 
     def _run(self) -> None:
         self._write()
-        if self.uplink:
-            self.uplink.thread.start()
+        for uplink in self.uplinks:
+            uplink.thread.start()
         if self.remote.standing.unanswered:
             self._answer(self.remote.standing.unanswered)
         for text in self.remote.reminders():
@@ -126,13 +148,15 @@ class Recorder:
             if self.inbox.qsize() < _BATCH:
                 self._closing.wait(_GATHER)
         self._end_target(math.inf)
-        self._write()
-        if self.uplink:
-            self.uplink.stop()
+        self._write(last=True)
+        for uplink in self.uplinks:
+            uplink.stop()
         self._history.close()
-        if self.uplink and self._outbox:
-            self.uplink.thread.join(1.2)
-            self._outbox.close()
+        deadline = time.monotonic() + _SIGN_OFF
+        for uplink in self.uplinks:
+            uplink.thread.join(max(deadline - time.monotonic(), 0))
+        for store in filter(None, (self._outbox, self._sparkplug.outbox if self._sparkplug else None)):
+            store.close()
 
     def _turn(self) -> bool:
         items = []
@@ -180,6 +204,8 @@ class Recorder:
                 self._history.clock_set(step.seconds)
             self._event(Entry(moment, "note", step.text, "clock"), clock_step=round(step.seconds, 3))
         self._history.add(self._rows.row(report, moment, cycle.now))
+        if self._sparkplug:
+            self._sparkplug.cycle(report, moment, cycle.now, cycle.made, self.remote.summary(cycle.now))
         for event in report.events:
             self._event(Entry(moment, event.kind, event.text, event.subject, event.action))
         # Half a cycle's grace, or jitter would make every other interval a cycle too long.
@@ -188,11 +214,13 @@ class Recorder:
             body = self._telemetry.body(report, moment, self.remote.summary(cycle.now))
             self._drafts.append(Draft("telemetry", body, cycle.made))
 
-    def _event(self, entry: Entry, reports: outbox.Loss | None = None, **more: Any) -> None:
+    def _event(self, entry: Entry, reports: Losses = (None, None), **more: Any) -> None:
         entry = entry._replace(text=entry.text.encode(errors="replace").decode())
         self._history.entries.append(entry)
         if self._outbox:
-            self._drafts.append(Draft("events", event_body(self._station, entry, **more), reports=reports))
+            self._drafts.append(Draft("events", event_body(self._station, entry, **more), reports=reports[0]))
+        if self._sparkplug:
+            self._sparkplug.event(entry, more, reports[1])
 
     def _answer(self, answer: Answer) -> None:
         fields = answer.model_dump(exclude={"time"})
@@ -224,12 +252,18 @@ class Recorder:
             "cycles": math.ceil(SYNC_WITHIN / self._station.settings.cycle),
         }
         self._event(
-            Entry(self._time(), "dropped", text, "power_cut"), outbox.Loss(skipped=numbers), dropped=dropped
+            Entry(self._time(), "dropped", text, "power_cut"),
+            (outbox.Loss(skipped=numbers), None),
+            dropped=dropped,
         )
 
     def _account_for_loss(self) -> None:
         """One event tells the whole of an outage's loss. An event for each would itself fill the outbox."""
-        loss = self._outbox.loss._replace(skipped=0) if self._outbox else outbox.Loss()
+        own, other = (
+            store.loss._replace(skipped=0) if store else outbox.Loss()
+            for store in (self._outbox, self._sparkplug.outbox if self._sparkplug else None)
+        )
+        loss = outbox.Loss(own.telemetry + other.telemetry, own.events + other.events)
         skipped = self.skipped - self._skipped_told
         rested = time.monotonic() - self._loss_told > _TELL_LOSS_EVERY
         if not (any(loss) or skipped):
@@ -242,19 +276,23 @@ class Recorder:
                 f"{loss.telemetry} telemetry messages and {loss.events} events were dropped from the outbox"
             )
         self.disk_faults.dropped("; ".join(causes))
-        if rested and (self.uplink is None or self.uplink.connected):
+        if rested and all(uplink.connected for uplink in self.uplinks):
             self._loss_told, self._skipped_told = time.monotonic(), self._skipped_told + skipped
             entry = Entry(self._time(), "dropped", f"{'; '.join(causes)}.")
             self._event(
-                entry, loss, dropped={"telemetry": loss.telemetry, "events": loss.events, "cycles": skipped}
+                entry,
+                (own, other),
+                dropped={"telemetry": loss.telemetry, "events": loss.events, "cycles": skipped},
             )
 
-    def _write(self) -> None:
-        if self._outbox and self.uplink:
+    def _write(self, last: bool = False) -> None:
+        if self._sparkplug:
+            self._sparkplug.write(last)
+        if self._outbox:
             drafts, self._drafts = self._drafts, []
             self._outbox.add(drafts)
             if drafts:
-                self.uplink.wake()
+                self.uplinks[0].wake()
         self._drafts.clear()
         self._history.write()
         self.disk_faults.review()

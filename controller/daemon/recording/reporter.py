@@ -40,18 +40,19 @@ class Reporter:
 
     def orders(self) -> Orders:
         """Each acknowledgement is given once."""
-        recorder, uplink = self._recorder, self._recorder.uplink
+        recorder = self._recorder
         troubles = dict(recorder.disk_faults.causes)
         if not recorder.thread.is_alive():
             troubles["record_failed"] = "recording has stopped; the log says why. Restart the daemon"
         elif monotonic() - recorder.last_turn > _DISK_PATIENCE:
             troubles["record_failed"] = f"the disk has not finished a write in {_DISK_PATIENCE:g} s"
-        if uplink and uplink.ended:
-            troubles["broker_down"] = "publishing has stopped; the log says why. Restart the daemon"
-        elif uplink and (cause := uplink.trouble):
-            troubles["broker_down"] = cause
-        if uplink and (clash := uplink.clash):
-            troubles["client_id_clash"] = clash
+        for uplink in reversed(recorder.uplinks):
+            if uplink.ended:
+                troubles["broker_down"] = "publishing has stopped; the log says why. Restart the daemon"
+            elif cause := uplink.trouble:
+                troubles["broker_down"] = cause
+            if clash := uplink.clash:
+                troubles["client_id_clash"] = clash
         if recorder.latest and is_unset(recorder.latest.time):
             troubles["clock_unset"] = ""
         return recorder.remote.orders(self._clock())._replace(troubles=troubles)
@@ -62,17 +63,15 @@ class Reporter:
 
     def price_messages(self) -> list[bytes]:
         """Each is given once."""
-        uplink = self._recorder.uplink
-        return [uplink.prices.popleft() for _ in range(len(uplink.prices))] if uplink else []
+        return [each.prices.popleft() for each in self._recorder.uplinks for _ in range(len(each.prices))]
 
     def logger_messages(self) -> list[tuple[str, bytes]]:
         """Each is given once, with its signal's name."""
-        uplink = self._recorder.uplink
-        return [uplink.reports.popleft() for _ in range(len(uplink.reports))] if uplink else []
+        return [each.reports.popleft() for each in self._recorder.uplinks for _ in range(len(each.reports))]
 
     def close(self) -> None:
         """Writes what is held, and makes `online` false. What is not delivered waits on disk."""
         self._recorder.close()
         self._recorder.thread.join(_CLOSE_WITHIN)
-        if self._recorder.uplink:  # a disk that hangs must not keep the station online
-            self._recorder.uplink.stop()
+        for uplink in self._recorder.uplinks:  # a disk that hangs must not keep the station online
+            uplink.stop()

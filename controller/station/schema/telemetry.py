@@ -1,12 +1,12 @@
 """The sections of a station file for brokers, remote commands and the daemon's own record."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.station.schema.remote import RemoteSpec
-from controller.station.schema.values import Duration, Positive, Section
+from controller.station.schema.values import Duration, NotNegative, Positive, Section
 
 USUAL_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
@@ -73,6 +73,27 @@ class BrokerSpec(LoginSpec):
 BrokerEntry = Annotated[BrokerSpec, BeforeValidator(lambda v: {"url": v} if isinstance(v, str) else v)]
 
 
+def _topic_level(text: str) -> str:
+    if not 0 < len(text) <= 128 or not text.isprintable() or set(text) & set("/+#") or text == "STATE":
+        raise ValueError(
+            "goes into Sparkplug's topics. Use 1 to 128 characters, with no /, + or #, and not STATE."
+        )
+    return text
+
+
+TopicLevel = Annotated[str, AfterValidator(_topic_level)]
+Quantity = Literal[
+    "flow", "head", "power", "speed", "blade", "percent", "specific_energy", "energy", "seconds", "hours"
+]
+
+
+class SparkplugSpec(Section):
+    group: TopicLevel
+    primary_host: TopicLevel | None = None
+    only: bool = False
+    dead_bands: dict[Quantity, NotNegative] = {}
+
+
 class MqttSpec(LoginSpec):
     brokers: Annotated[list[BrokerEntry], Field(min_length=1, max_length=8)]
     client_id: Line | None = None
@@ -81,6 +102,7 @@ class MqttSpec(LoginSpec):
     return_after: Annotated[Duration, Field(gt=0)] = 60.0
     outbox_mb: Annotated[Positive, Field(ge=0.1)] = 500.0
     commands: RemoteSpec = RemoteSpec()
+    sparkplug: SparkplugSpec | None = None
 
     def login(self, broker: BrokerSpec) -> LoginSpec:
         """The broker's own keys, and the section's where it has none."""
