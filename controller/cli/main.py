@@ -16,6 +16,7 @@ from controller.cli.demo import demo
 from controller.cli.export import export
 from controller.cli.fleet import fleet
 from controller.cli.init import init
+from controller.cli.network import network
 from controller.cli.plan import plan
 from controller.cli.plc_block import plc_block
 from controller.cli.predict import predict
@@ -50,6 +51,7 @@ for command in (
     fleet,
 ):
     app.command()(command)
+app.add_typer(network, name="network")
 
 
 def _show_version(asked: bool) -> None:

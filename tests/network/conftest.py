@@ -1,0 +1,3 @@
+import pytest
+
+pytest.importorskip("epanet", reason="the epanet extra is not installed")
