@@ -1,5 +1,6 @@
 """What a station did, row by row in order of time. NaN is a value that is not known."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -45,6 +46,7 @@ class Record:
     flows: Array | None = None
     powers: Array | None = None
     zoned: bool = field(default=True, kw_only=True)  # False: the times named no zone, and are as written
+    far_heads: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # by logger's signal
 
     def __len__(self) -> int:
         return len(self.times)
@@ -55,7 +57,10 @@ class Record:
 
         pumps = tuple(PumpRecord(pump.speeds[rows], *map(some, pump[1:])) for pump in self.pumps)
         station = map(some, (self.discharge_heads, self.discharge_levels, self.flows, self.powers))
-        return Record(self.times[rows], self.suction_levels[rows], pumps, *station, zoned=self.zoned)
+        far = {name: heads[rows] for name, heads in self.far_heads.items()}
+        return Record(
+            self.times[rows], self.suction_levels[rows], pumps, *station, zoned=self.zoned, far_heads=far
+        )
 
     def running(self, pump: int, heads: Array) -> Running:
         return Running(self.pumps[pump].speeds, self.pumps[pump].blades, heads)

@@ -26,6 +26,15 @@ class Spell(NamedTuple):
     time: float  # at which it begins
 
 
+class Moment(NamedTuple):
+    """How the pumps ran at one moment of a spell."""
+
+    spell: Spell
+    head: float
+    speeds: list[float]
+    blades: list[float]
+
+
 class RecordedDuty(NamedTuple):
     spells: list[Spell]
     skipped: float  # seconds with a gap in the readings

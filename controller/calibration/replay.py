@@ -4,9 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
-from controller.calibration.recorded_duty import Spell, in_band
+from controller.calibration.recorded_duty import Moment, Spell, in_band
 from controller.control.controller import Controller
 from controller.control.report import Report
 from controller.control.settings import Settings, Target
@@ -30,15 +29,6 @@ _MAKE_UP_TIME, _MAKE_UP_SHARE = 3600.0, 0.25
 _GOLDEN = 0.6180339887  # its multiples spread evenly over a spell
 
 
-class Moment(NamedTuple):
-    """How the pumps ran at one moment of a spell."""
-
-    spell: Spell
-    head: float
-    speeds: list[float]
-    blades: list[float]
-
-
 @dataclass
 class Outcome:
     energy: float = 0.0
@@ -50,6 +40,7 @@ class Outcome:
     most_behind: float = 0.0  # m³, against the record at the same moment
     most_ahead: float = 0.0
     energies: list[float] = field(default_factory=list)  # by spell
+    waters: list[float] = field(default_factory=list)  # by spell
     volumes: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))  # by pump
     moments: list[Moment] = field(default_factory=list)  # one for each spell
 
@@ -86,9 +77,10 @@ class Replay:
         self._as_recorded(spells[0])
         self.outcome.starts = 0
         for done, spell in enumerate(spells, 1):
-            before = self.outcome.energy
+            energy, volume = self.outcome.energy, self.outcome.volume
             self._follow(spell)
-            self.outcome.energies.append(self.outcome.energy - before)
+            self.outcome.energies.append(self.outcome.energy - energy)
+            self.outcome.waters.append(self.outcome.volume - volume)
             progress(done / len(spells))
         return self.outcome
 

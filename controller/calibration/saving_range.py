@@ -4,7 +4,7 @@ Each draw of the curves' terms is tried on both the recorded speeds and the cont
 drives then make up any difference in flow, as they would on the real pumps.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from controller.calibration.curve_model import CurveModel
 from controller.calibration.fit import loosened
 from controller.calibration.meters import Model, operation
 from controller.calibration.record import PumpRecord, Record
-from controller.calibration.recorded_duty import Spell
-from controller.calibration.replay import Moment
+from controller.calibration.recorded_duty import Moment
 from controller.hydraulics.curves import Array, Span
 from controller.hydraulics.waterworks import System
 
@@ -55,7 +54,7 @@ def _draws(
         ]
 
 
-def _as_record(rows: Sequence[Spell | Moment], factors: Array | float = 1.0) -> Record:
+def _as_record(rows: Sequence[Moment], factors: Array | float = 1.0) -> Record:
     speeds, blades = np.array([row.speeds for row in rows]) * factors, np.array([row.blades for row in rows])
     pumps = (
         PumpRecord(own, None if np.isnan(angles).all() else angles)
@@ -64,48 +63,63 @@ def _as_record(rows: Sequence[Spell | Moment], factors: Array | float = 1.0) -> 
     return Record(np.zeros(len(rows)), np.zeros(len(rows)), tuple(pumps))
 
 
-def saving_range(
-    models: Sequence[Model],
-    system: System | None,
-    record: Record,
-    moments: Sequence[Moment],
-    saving: float,
-    guessed: Collection[int] = (),
-) -> Span:
-    """As shares, like `saving`, which it always holds. `guessed` pumps have no known efficiency curve."""
-    ends = np.cumsum([moment.spell.seconds for moment in moments])
-    # At random, since even steps could keep in time with a daily pattern.
-    shares = (np.arange(_MOST_MOMENTS) + np.random.default_rng(0).random(_MOST_MOMENTS)) / _MOST_MOMENTS
-    places, weights = np.unique(ends.searchsorted(shares * ends[-1]), return_counts=True)
-    some = [moments[place] for place in places]
-    spells = [moment.spell for moment in some]
-    drives = np.array([model.unit.speeds.on_drive for model in models])
-    heads, resistance = np.array([moment.head for moment in some]), system.resistance if system else 0.0
-    sides = (
-        (_as_record(spells), np.array([spell.lift + resistance * spell.flow**2 for spell in spells])),
-        (_as_record(some), heads),
-        (_as_record(some, 1 + _NUDGE * drives), heads),
-    )
+class Doubt:
+    def __init__(
+        self, models: Sequence[Model], system: System | None, record: Record, guessed: Collection[int] = ()
+    ) -> None:
+        """`guessed` pumps have no known efficiency curve."""
+        self._models, self._resistance = models, system.resistance if system else 0.0
+        self._draws = list(_draws(models, system, record, guessed))
 
-    def operated(curves: Sequence[Model]) -> Array:
-        """By side: flows and powers."""
-        return np.nan_to_num([operation(curves, *side, held=False).sum(axis=1) for side in sides])
+    def against_record(self, moments: Sequence[Moment], saving: float) -> Span:
+        spells = [moment.spell for moment in moments]
+        recorded = [Moment(s, s.lift + self._resistance * s.flow**2, s.speeds, s.blades) for s in spells]
+        return self.around(recorded, moments, saving)
 
-    (recorded, _), (proposed, _), _ = filed = operated(models)
-    pace = np.divide(proposed, recorded, out=np.zeros(len(some)), where=recorded > 0)
+    def around(
+        self,
+        before: Sequence[Moment],
+        after: Sequence[Moment],
+        saving: float,
+        renewed: Mapping[int, Model] | None = None,
+    ) -> Span:
+        """As shares, like `saving`, which it always holds. `renewed` pumps have known curves afterwards."""
+        ends = np.cumsum([moment.spell.seconds for moment in before])
+        # At random, since even steps could keep in time with a daily pattern.
+        shares = (np.arange(_MOST_MOMENTS) + np.random.default_rng(0).random(_MOST_MOMENTS)) / _MOST_MOMENTS
+        places, weights = np.unique(ends.searchsorted(shares * ends[-1]), return_counts=True)
+        old, new = ([side[place] for place in places] for side in (before, after))
+        drives = np.array([model.unit.speeds.on_drive for model in self._models])
+        nudges = 1 + _NUDGE * np.outer(np.arange(2 * len(new)) >= len(new), drives)
+        sides = [
+            (_as_record(rows, factors), np.array([moment.head for moment in rows]))
+            for rows, factors in ((old, 1.0), (new + new, nudges))
+        ]
 
-    def saved(found: Array) -> float:
-        (flows, before), (given, after), (more, dearer) = found
-        usual = after / np.maximum(given, 1e-12)
-        steered = more - given > 0.5 * _NUDGE * given / len(models)
-        cost = np.clip((dearer - after) / np.where(steered, more - given, np.inf), 0, 2 * usual)
-        wanted = np.where(recorded > 0, pace * flows, given)
-        after = after + np.where(steered, cost, usual) * (wanted - given)
-        if not min(wanted @ weights, flows @ weights) > 0:
-            return 0.0
-        return float(1 - (after @ weights / (wanted @ weights)) / (before @ weights / (flows @ weights)))
+        def operated(curves: Sequence[Model]) -> Array:
+            """Before, after, and after with the drives nudged: flows and powers."""
+            later = [(renewed or {}).get(pump, model) for pump, model in enumerate(curves)]
+            found = [
+                operation(own, *side, held=False).sum(axis=1)
+                for own, side in zip((curves, later), sides, strict=True)
+            ]
+            return np.asarray(np.nan_to_num(np.hstack(found)).reshape(2, 3, -1).swapaxes(0, 1))
 
-    middle, *drawn = (saved(operated(curves)) for curves in _draws(models, system, record, guessed))
-    reach = _DEVIATIONS * float(np.ptp(np.quantile(drawn, [0.16, 0.84]))) / 2 / _SHRUNK + _LEAST
-    middle += saving - saved(filed)
-    return float(min(middle, saving) - reach), float(max(middle, saving) + reach)
+        (recorded, _), (proposed, _), _ = filed = operated(self._models)
+        pace = np.divide(proposed, recorded, out=np.zeros(len(new)), where=recorded > 0)
+
+        def saved(found: Array) -> float:
+            (flows, drawn), (given, power), (more, dearer) = found
+            usual = power / np.maximum(given, 1e-12)
+            steered = more - given > 0.5 * _NUDGE * given / len(drives)
+            cost = np.clip((dearer - power) / np.where(steered, more - given, np.inf), 0, 2 * usual)
+            wanted = np.where(recorded > 0, pace * flows, given)
+            power = power + np.where(steered, cost, usual) * (wanted - given)
+            if not min(wanted @ weights, flows @ weights) > 0:
+                return 0.0
+            return float(1 - (power @ weights / (wanted @ weights)) / (drawn @ weights / (flows @ weights)))
+
+        middle, *others = (saved(operated(curves)) for curves in self._draws)
+        reach = _DEVIATIONS * float(np.ptp(np.quantile(others, [0.16, 0.84]))) / 2 / _SHRUNK + _LEAST
+        middle += saving - saved(filed)
+        return float(min(middle, saving) - reach), float(max(middle, saving) + reach)

@@ -9,9 +9,25 @@ from controller.cli.calibrate import HistoryPath, LastDays, Price, check_price
 from controller.cli.output import AsJson, StationFile, cell, console, print_json, print_notes, table
 from controller.cli.stages import stages
 from controller.errors import InputError
+from controller.station.load import Station
+from controller.studies.audit.wording import explanations, lever_table
 from controller.studies.plan_results import Record
 from controller.tables.sources import named
 from controller.units import Units
+
+FarEnd = Annotated[
+    float | None,
+    typer.Option(
+        metavar="HEAD", help="The head that the logger's point needs.", show_default="the least that it had"
+    ),
+]
+EveryDay = Annotated[bool, typer.Option("--every-day", help="Replay all of a long record, not a sample.")]
+
+
+def far_end_in_metres(station: Station, head: float | None) -> float | None:
+    if head is not None and not abs(head) < 1e5:
+        raise InputError(f"--far-end is {head:g}. Give a head above the datum in {station.units.head_name}.")
+    return None if head is None else head * station.units.head
 
 
 def replay(
@@ -22,27 +38,25 @@ def replay(
     as_filed: Annotated[
         bool, typer.Option("--as-filed", help="Use the file's curves, without calibrating on the record.")
     ] = False,
+    far_end: FarEnd = None,
+    every_day: EveryDay = False,
     as_json: AsJson = False,
 ) -> None:
-    """Work out what the recorded duty would have cost under the controller."""
-    from controller.calibration.meters import meters_of
-    from controller.studies.calibrating import calibrate
+    """Work out what dispatch, a lower head, timing and each overhaul would save on a record."""
+    from controller.studies.audit.findings import audited
     from controller.studies.money import tariff_of
     from controller.studies.operation import read_operation
-    from controller.studies.saving import replayed_as_filed, replayed_saving
+    from controller.studies.saving import Terms
 
     station = api.load_station(station_file)
     check_price(price)
     notes: list[str] = []
-    tariff = tariff_of(station, history[0], notes)
+    needed = far_end_in_metres(station, far_end)
+    terms = Terms(price, tariff_of(station, history[0], notes), as_filed, every_day, needed)
     with stages() as stage:
         record = read_operation(station, history, days, stage("Reading"), notes)
         try:
-            if as_filed or not meters_of(record):
-                found = replayed_as_filed(station, record, price, stage("Replaying"), tariff)
-            else:
-                calibration = calibrate(station, record, stage("Fitting"))
-                found = replayed_saving(calibration, price, stage("Replaying"), tariff)
+            found = audited(station, record, terms, stage).found
         except InputError as error:
             print_notes(notes)
             raise InputError(f"{named(history)}: {error}") from None
@@ -50,14 +64,31 @@ def replay(
     print_json(found) if as_json else _print(found, station.units)
 
 
+def _print_audit(audit: Record) -> None:
+    screen, (headers, rows) = console(), lever_table(audit, cell)
+    screen.print(f"{audit['verdict']}\n", style="bold", soft_wrap=True)
+    screen.print(table(headers, rows, words=(0, 1)))
+    for line in ("", *audit["notes"], ""):
+        screen.print(line, soft_wrap=True)
+    for heading, lines in explanations(audit):
+        screen.print(heading, style="bold", soft_wrap=True)
+        for label, text in lines:
+            screen.print(f"  {label}: {text}", soft_wrap=True)
+    screen.print()
+
+
 def _print(found: Record, units: Units) -> None:
     screen, proposed, errors = console(), found["proposed"], found["model_error"]
-    if found["warning"]:
-        screen.print(f"{found['warning']}\n", style="bold", soft_wrap=True)
+    # Where another lever is worth doing, a doubt about dispatch is not the main thing to say.
+    warns_first = all(lever["verdict"] != "worth_doing" for lever in found["audit"]["levers"])
+    if found["warning"] and warns_first:
+        screen.print(found["warning"], style="bold", soft_wrap=True)
+    _print_audit(found["audit"])
     scale, unit = (100 / found["baseline_kwh"], "%") if found["energy_is_guessed"] else (1.0, "kWh")
+    water = units.say_volume(found["volume_m3"])
     curves = "curves calibrated on the record" if found["curves"] == "calibrated" else "the file's curves"
     screen.print(
-        f"{found['station']}: {found['hours']:.1f} h, {units.say_volume(found['volume_m3'])}, on {curves}\n",
+        f"Dispatch at {found['station']}: {found['hours']:.1f} h, {water}, on {curves}\n",
         style="bold",
     )
 
@@ -81,6 +112,8 @@ def _print(found: Record, units: Units) -> None:
         low, high = found["saving_range_percent"]
         saving = f"{found['saving_percent']:.2f} %{amount}, in a range of {low:.1f} to {high:.1f} %"
         lines.append(f"Saving: {saving}. It is simulated: both rows are the model's, for the same water.")
+    if found["warning"] and not warns_first:
+        lines.append(found["warning"])
     if known := [f"{error:.1f} % in {name}" for name, error in errors.items() if error is not None]:
         metered = f" The meters read {found['metered_kwh']:.0f} kWh." if found["metered_kwh"] else ""
         lines.append(f"Model error: {' and '.join(known)}, as a mean over rows.{metered}")

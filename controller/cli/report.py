@@ -9,6 +9,7 @@ from controller import api
 from controller.cli.calibrate import LastDays, Price, check_price
 from controller.cli.new_files import refuse_existing, replaceable, write_result
 from controller.cli.output import AsJson, StationFile, print_json, print_notes
+from controller.cli.replay import EveryDay, FarEnd, far_end_in_metres
 from controller.cli.stages import stages
 from controller.errors import InputError
 from controller.station.load import Station
@@ -40,18 +41,23 @@ def report(
         str | None,
         typer.Option(metavar="NAME", help="The currency of the prices.", show_default="the tariff's"),
     ] = None,
+    far_end: FarEnd = None,
+    every_day: EveryDay = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a printable report: curves, the best plan for each duty and, with a history, saving and wear."""
+    """Write a printable report: curves, the best plan for each duty and, with a history, the audit."""
     from controller.report.document import MARK, report_html
     from controller.report.operation import studied
     from controller.studies.money import tariff_of
     from controller.studies.operation import read_operation
+    from controller.studies.saving import Terms
 
     station = api.load_station(station_file)
     check_price(price)
-    if not history and (days, price) != (None, None):
-        raise InputError("--days and --price apply to a history. Name one after the station file.")
+    needed = far_end_in_metres(station, far_end)
+    if not history and (days, price, far_end, every_day) != (None, None, None, False):
+        fix = "Name one after the station file."
+        raise InputError(f"--days, --price, --far-end and --every-day apply to a history. {fix}")
     if level is not None and not abs(level) < _HIGHEST_LEVEL:
         raise InputError(f"--level is {level:g}. Give the suction level in {station.units.head_name}.")
     currency = _currency(station, currency)
@@ -66,7 +72,9 @@ def report(
             print_notes(notes)
             source = named([Path(path.resolve().name) for path in history])
             try:
-                study = studied(station, record, source, price, stage, tariff)
+                study = studied(
+                    station, record, source, Terms(price, tariff, False, every_day, needed), stage
+                )
             except InputError as error:
                 raise InputError(f"{named(history)}: {error}") from None
             study.saving["notes"] += [note.removeprefix(f"{history[0].parent}/") for note in notes]

@@ -12,6 +12,7 @@ from controller.cli.output import AsJson, StationFile, cell, console, print_json
 from controller.cli.plan import pump_names, running
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
+from controller.scheduling.charges import Charge
 from controller.scheduling.problem import Outlook, Setup, Start
 from controller.scheduling.schedule import make_schedule
 from controller.scheduling.series import NO_SERIES, Series
@@ -40,6 +41,13 @@ def schedule(
     ] = None,
     off: Annotated[list[str] | None, typer.Option(help="A pump out of service. Repeatable.")] = None,
     emptied: Annotated[bool, typer.Option("--emptied", help="The first day's emptying is done.")] = False,
+    peak_kw: Annotated[
+        list[float] | None,
+        typer.Option(help="The peak that this billing period has reached. Once for each demand charge."),
+    ] = None,
+    repeats: Annotated[
+        bool, typer.Option("--repeats", help="The rest of the billing period will be like the forecast.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the least-cost plan for each step of a forecast, drawing on the storage."""
@@ -58,14 +66,19 @@ def schedule(
         raise InputError("--emptied has no use, since the station has no schedule.empty. Leave it out.")
     per_joule = (np.ones_like(forecast.load) if prices is None else prices) / KILOWATT_HOUR
     outlook = Outlook(edges, forecast.load, per_joule, emptying_steps(edges, windows))
-    found = make_schedule(
-        station.works, schedule_rules(station.spec, station.settings), setup, outlook, start
+    charges, rules = (
+        _charges(timetable, edges, peak_kw or [], repeats),
+        schedule_rules(station.spec, station.settings),
     )
+    weighed = [timetable.spread(charge) for charge in charges] if repeats else charges
+    found = make_schedule(station.works, rules, setup, outlook, start, weighed)
 
     moments = [forecast.times[row] for row in range(len(forecast.times))]
     moments.append(moments[-1] + timedelta(seconds=edges[-1] - edges[-2]))
     times = [moment.isoformat() for moment in moments]
-    records = schedule_records(station, found, outlook, times, load_name(station), prices is not None)
+    records = schedule_records(
+        station, found, outlook, times, load_name(station), prices is not None, charges
+    )
     if not as_json:
         _print_schedule(station, records, setup)
         return
@@ -122,6 +135,21 @@ def _prices(station: Station, timetable: Timetable, forecast: Forecast) -> Array
     return prices
 
 
+def _charges(timetable: Timetable, edges: Array, reached: list[float], repeats: bool) -> list[Charge]:
+    count = len(timetable.tariff.demand_charges) if timetable.tariff else 0
+    if not count and (reached or repeats):
+        raise InputError("--peak-kw and --repeats need tariff.demand_charges. Add it, or leave them out.")
+    if len(reached) not in (0, count) or not all(0 <= peak <= 1e9 for peak in reached):
+        fix = f"Give {count} of them, in the tariff's order, each 0 or more."
+        raise InputError(f"--peak-kw does not match the tariff's demand charges. {fix}")
+    return [
+        charge._replace(paid=max(charge.paid, 1e3 * reached[charge.place]))
+        if reached and charge.period[0] <= edges[0]
+        else charge
+        for charge in timetable.charges(edges[0], edges[-1])
+    ]
+
+
 def _shown(time: str) -> str:
     return datetime.fromisoformat(time).isoformat(" ", "minutes")
 
@@ -146,13 +174,21 @@ def _print_schedule(station: Station, records: list[Record], setup: Setup) -> No
     cost = "with no prices" if summary["cost"] is None else f"for {summary['cost']:.2f}{money}"
     end = f"{records[-1]['end_level']:.2f} {names.head_name}"
     out.print(f"\n{station.name}: {summary['energy_kwh']:.1f} kWh {cost}, ending at {end}.", style="bold")
+    for charge in summary["demand_charges"]:
+        paid = f", where {charge['paid_kw']:.1f} kW is paid for already" * bool(charge["paid_kw"])
+        out.print(
+            f"Demand charge {charge['charge'] + 1}, from {charge['from'][:10]}: a peak of"
+            f" {charge['peak_kw']:.1f} kW{paid}, adds {charge['cost']:.2f}{money}."
+        )
+    if summary["demand_charges"]:
+        out.print(f"The bill is {summary['bill']:.2f}{money}.", style="bold")
     if load == "demand":
         out.print(f"The suction level is taken as {names.say_head(setup.far_level)}.")
     if summary["gap"] is not None:
         least = f"{summary['bound']:.2f}{' kWh' if summary['cost'] is None else money}"
-        out.print(
-            f"Bound: with no staging rules, no plan needs less than {least} (gap {summary['gap']:.2f} %)."
-        )
+        free = "no staging rules" + " and any peak" * bool(summary["demand_charges"])
+        least += " for its energy" * bool(summary["demand_charges"])
+        out.print(f"Bound: with {free}, no plan needs less than {least} (gap {summary['gap']:.2f} %).")
     if summary["broken"]:
         out.print("No plan was found that keeps every rule. This is the safest:")
     for line in _broken(summary):

@@ -30,4 +30,5 @@ def schedule_view(station: Station, answer: Answer | None) -> dict[str, Any] | N
         "currency": tariff.currency if tariff else None,
         "energy_kwh": float(joules.sum()) / KILOWATT_HOUR,
         "cost": float(joules @ outlook.price) if tariff else None,
+        "peaks": [{"paid_kw": paid / 1e3, "planned_kw": planned / 1e3} for paid, planned in answer.peaks],
     }

@@ -7,9 +7,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.report.curves import pump_kinds
 from controller.report.maps import maps
-from controller.report.operation import Stage, Study
+from controller.report.operation import Study
 from controller.report.plot import figures, number, unit_name
 from controller.station.load import Station
+from controller.studies.audit.findings import Stage
+from controller.studies.audit.wording import explanations, lever_table
 from controller.units import Units
 
 MARK = '<!doctype html>\n<html lang="en" data-made-by="pumpwright">'
@@ -57,6 +59,8 @@ def report_html(
         kinds=pump_kinds(station),
         maps=maps(station, level, study.energy.duties if study else None, stage("Mapping")),
         study=study,
+        explanations=study and explanations(study.saving["audit"]),
+        levers=study and lever_table(study.saving["audit"] | {"currency": currency}, number),
         currency=currency,
         price=_price(study, currency),
     )

@@ -75,10 +75,27 @@ def _stacked(columns: list[Array]) -> Menu:
     return Menu(*menu)
 
 
+def _capped(menu: Menu, cap: float, in_turns: bool) -> Menu:
+    """A choice above the cap gives way to the most flow below it, or else takes turns with that."""
+    over = menu.power > cap
+    best = np.where(over, -np.inf, menu.flow - menu.penalty).argmax(axis=0)[None]
+    below = Menu(*(np.take_along_axis(values, best, axis=0) for values in menu))
+    share = np.where(over, in_turns * (cap - below.power) / np.maximum(menu.power - below.power, 1e-9), 1.0)
+    return Menu(*(least + share * (own - least) for least, own in zip(below, menu, strict=True)))
+
+
 class CostToGo:
     def __init__(
-        self, lineups: Lineups, penalties: Penalties, nodes: int, bins: int, bounding: bool = False
+        self,
+        lineups: Lineups,
+        penalties: Penalties,
+        nodes: int,
+        bins: int,
+        bounding: bool = False,
+        caps: Array | None = None,
+        in_turns: bool = False,
     ) -> None:
+        """`caps` are on the power, by step. `in_turns`: they hold for a mean over several steps."""
         # A grid would miss a plan that touches two limits exactly, so the bound moves them out by a cell.
         parcel = float(np.nanmax(lineups.flow) * np.median(penalties.seconds)) / _FINE_BINS
         leeway = max((penalties.brim - penalties.floor) / _FINE, parcel / 2) if bounding else 0.0
@@ -92,8 +109,13 @@ class CostToGo:
         steps = len(outlook.load)
         # By step, then whether the emptying that is due has yet to be done, then node.
         self._values = np.zeros((steps + 1, 2, len(self._nodes)))
+        caps = np.full(steps, np.inf) if caps is None else caps
+        under = {
+            cap: [_capped(menu, cap, in_turns) if cap < np.inf else menu for menu in menus]
+            for cap in set(caps.tolist())
+        }
         for step in reversed(range(steps)):
-            menu, seconds = menus[int(outlook.price[step] < 0)], penalties.seconds[step]
+            menu, seconds = under[caps[step]][int(outlook.price[step] < 0)], penalties.seconds[step]
             after = self._nodes + (outlook.load[step] - menu.flow) * seconds
             cost = (outlook.price[step] * seconds) * menu.power + (penalties.worth * seconds) * menu.penalty
             cost += (10 * _SEVERITY * penalties.worth) * np.abs(after - np.clip(after, *self._nodes[[0, -1]]))

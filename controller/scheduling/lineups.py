@@ -70,6 +70,23 @@ def _together(points: Array, counts: Array, shares: Array) -> Array:
     return np.where(lacking[:, [0] * len(shares) + [_POINTS] * STRAYS], np.nan, [flow, power])
 
 
+def keep_under(flow: Array, power: Array, steady: Array | float, most: Array | float) -> None:
+    """In place, with the samples on the last axis. One above `steady` is drawn back towards the one before.
+
+    A lineup that cannot come down so far keeps its least flow, unless that takes more than `most`.
+    """
+    samples = flow.shape[-1]
+    for sample in (*range(1, samples - STRAYS), samples - 1):
+        rise = np.maximum(power[..., sample] - power[..., sample - 1], 1e-9)
+        share = np.clip((steady - power[..., sample - 1]) / rise, 0, 1)
+        above = (share < 1) & (power[..., sample] > steady)
+        for values in (flow, power):
+            before, here = values[..., sample - 1], values[..., sample]
+            here[:] = np.where(above, before + share * (here - before), here)
+    barred = power > np.maximum(np.asarray(most)[..., None] * (1 + 1e-9), 0)
+    flow[barred] = power[barred] = np.nan
+
+
 class Lineups:
     """A lineup is a count of each kind of equal pumps; its number is the sum of its pumps' `weights`.
 
@@ -135,20 +152,10 @@ class Lineups:
 
     def _keep_limits(self, counts: Array, on_drive: Array, max_power: float) -> None:
         limits, flow, power, far = self.works.limits, self.flow, self.power, self.setup.far_level
-        cap = _CAP_MARGIN * max_power
-        samples = flow.shape[2]
-        for sample in (*range(1, samples - STRAYS), samples - 1) if cap < math.inf else ():
-            # A sample above the cap is drawn back to it, towards the one before.
-            rise = np.maximum(power[..., sample] - power[..., sample - 1], 1e-9)
-            share = np.clip((cap - power[..., sample - 1]) / rise, 0, 1)
-            for values in (flow, power):
-                before, here = values[..., sample - 1], values[..., sample]
-                here[:] = np.where(
-                    (share < 1) & (power[..., sample] > cap), before + share * (here - before), here
-                )
+        if max_power < math.inf:
+            keep_under(flow, power, _CAP_MARGIN * max_power, _CAP_MARGIN * max_power)
         top = far if self.store.suction else self.levels[:, None, None]
         barred = top + self.store.curve(0.0, 0.0).resistance * flow**2 > limits.max_discharge_head
-        barred |= power > cap * (1 + 1e-6)
         running = counts.sum(axis=1)
         barred[:, (running > limits.max_running) | (counts @ on_drive > limits.max_drives)] = True
         barred[:, running < limits.min_running] = True

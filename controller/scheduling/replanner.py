@@ -5,7 +5,8 @@ Times are seconds since 1970, in UTC.
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from controller.scheduling.series import HOUR, Series
 _LEAD = 90.0  # a new schedule is asked for this long before the step that it begins with
 _PATIENCE = 60.0  # for an answer that is needed now; and between attempts that fail
 _RENEW_AFTER, _TRUSTED_FOR = HOUR, 1.5 * HOUR
-_LOAD_SHORTFALL = 0.35
+LOAD_SHORTFALL = 0.35
 _EMPTY_READINGS = 3  # so that noise does not pass for an emptying
 _HASTE = 1.1  # on the flow of the step that empties: stopping short would waste the whole effort
 _OUT = ("fault", "hand", "out_of_service", "unknown")
@@ -34,6 +35,11 @@ class Day(NamedTuple):
     dry: bool
 
 
+class Peaks(NamedTuple):
+    reached: Mapping[tuple[int, float], float] = MappingProxyType({})  # by charge and billing period's start
+    ratio: float = 1.0  # of the metered power to the planned
+
+
 class Request(NamedTuple):
     time: float  # at which the schedule is to begin
     setup: Setup
@@ -42,6 +48,7 @@ class Request(NamedTuple):
     emptied: float  # when the storage last was
     day: Day | None
     needed: bool  # False: only if there are new prices or a new forecast
+    peaks: Peaks = Peaks()
 
 
 class Answer(NamedTuple):
@@ -51,6 +58,7 @@ class Answer(NamedTuple):
     day: Day | None = None
     warning: str | None = None  # the level limit will not be kept
     notes: tuple[str, ...] = ()
+    peaks: tuple[tuple[float, float], ...] = ()  # for each charge: paid for so far, and the plan's own
 
 
 class Replanner:
@@ -214,7 +222,7 @@ class Replanner:
         )
         flow, (low, high) = _flow(report), self._rules.levels
         return Start(
-            self._level_in(lead, flow), min(max(end, low), high), running, waits, flow, _LOAD_SHORTFALL
+            self._level_in(lead, flow), min(max(end, low), high), running, waits, flow, LOAD_SHORTFALL
         )
 
     def _level_in(self, lead: float, flow: float) -> float:

@@ -1,7 +1,7 @@
 """A whole schedule: the search's course made exact by dispatch, with its bound and what it could not keep."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,13 +11,15 @@ from controller.dispatch.planner import Planner
 from controller.hydraulics.curves import runs
 from controller.hydraulics.point import PumpPoint
 from controller.hydraulics.waterworks import Setting, Waterworks, settled_head
+from controller.scheduling.charges import Charge
 from controller.scheduling.cost_to_go import lower_bound
+from controller.scheduling.least_bill import Effort, least_bill
 from controller.scheduling.lineups import Lineups
 from controller.scheduling.penalties import Penalties
 from controller.scheduling.problem import Flags, Outlook, Rules, Setup, Start
-from controller.scheduling.search import Course, Search
+from controller.scheduling.search import Course
 
-_WIDTH = 500
+_EFFORT = Effort(width=500, probes=16)
 _INSIDE = 0.001  # of a span of flows: settling on the system curve must not carry a pump out of band
 
 Rule = Literal["level", "stoppage", "power", "flow_change", "end_level", "emptying", "reserve", "band"]
@@ -50,21 +52,28 @@ class Breach(NamedTuple):
 
 class Schedule(NamedTuple):
     steps: list[Step]
-    cost: float
+    cost: float  # of the energy
     bound: float | None  # None where a rule is broken: the bound is on plans that keep them
     breaches: list[Breach]
 
 
-def make_schedule(works: Waterworks, rules: Rules, setup: Setup, outlook: Outlook, start: Start) -> Schedule:
+def make_schedule(
+    works: Waterworks,
+    rules: Rules,
+    setup: Setup,
+    outlook: Outlook,
+    start: Start,
+    charges: Sequence[Charge] = (),
+) -> Schedule:
     lineups = Lineups(works, setup, rules.max_power, samples=17 if len(works.pumps) <= 4 else 5)
-    search = Search(lineups, rules, outlook, start, _WIDTH)
-    steps = list(_settled(lineups, search.run(), search.penalties))
+    penalties = Penalties(lineups, rules, outlook, start)
+    steps = list(_settled(lineups, least_bill(lineups, rules, outlook, start, charges, _EFFORT), penalties))
     costs = outlook.price * outlook.seconds * [step.power for step in steps]
-    breaches = list(_breaches(lineups, rules, search.penalties, steps))
+    breaches = list(_breaches(lineups, rules, penalties, steps))
     cost, bound = float(costs.sum()), None
     if not breaches:
         finer = Lineups(works, setup, rules.max_power, samples=min(max(600 // lineups.flow.shape[1], 5), 65))
-        bound = min(lower_bound(finer, search.penalties, float(np.abs(costs).sum())), cost)
+        bound = min(lower_bound(finer, penalties, float(np.abs(costs).sum())), cost)
     return Schedule(steps, cost, bound, breaches)
 
 

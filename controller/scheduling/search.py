@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.hydraulics.curves import Array
+from controller.scheduling.charges import Caps
 from controller.scheduling.cost_to_go import CostToGo
-from controller.scheduling.lineups import STRAYS, Lineups
+from controller.scheduling.lineups import STRAYS, Lineups, keep_under
 from controller.scheduling.penalties import EXPOSURE, JUMP, SPILL, STOPPAGE, STRAY, Penalties
 from controller.scheduling.problem import Flags, Indices, Outlook, Rules, Start
 
 _START_COST = 10.0  # seconds of a pump's power, where the file gives none
-_TIMER_CLASSES = 4
+_TIMER_CLASSES, _HELD_CLASSES = 4, 4
 _JUMP_MARGIN = 0.995
 _THRIFT = 1e-4  # of the dearest price, added to each: free power is still not wasted
 _RELIEF = 900.0
@@ -32,6 +33,7 @@ class Course(NamedTuple):
     power: Array
     level: Array
     stray: Flags  # the step needs a pump out of band
+    harm: float  # the penalties, but for those on the reserve and the end
 
 
 class _Front(NamedTuple):
@@ -46,6 +48,8 @@ class _Front(NamedTuple):
     started: Array
     gap_until: Array
     exposed: Flags  # to running dry, were the load to fall short
+    harm: Array
+    credit: Array  # under each cap, in the window that is open
 
 
 class _Trace(NamedTuple):
@@ -58,11 +62,23 @@ class _Trace(NamedTuple):
 
 
 class Search:
-    def __init__(self, lineups: Lineups, rules: Rules, outlook: Outlook, start: Start, width: int) -> None:
+    def __init__(
+        self,
+        lineups: Lineups,
+        rules: Rules,
+        outlook: Outlook,
+        start: Start,
+        width: int,
+        caps: Caps | None = None,
+    ) -> None:
         self._lineups, self._rules, self._outlook, self._start = lineups, rules, outlook, start
         self._width = max(min(width, _MOST_CANDIDATES // (len(lineups.moves) * lineups.flow.shape[2])), 8)
         self.penalties = Penalties(lineups, rules, outlook, start)
-        self._guide = CostToGo(lineups, self.penalties, 120 + width // 2, 40 + width // 16)
+        self._caps = caps or Caps((), (), outlook.edges)
+        step, staging = float(np.median(outlook.seconds)), rules.staging
+        in_turns = max(staging.min_run, step) + max(staging.min_off, step) <= self._caps.shortest_window
+        grid = 120 + width // 2, (40 + width // 16) * (2 if caps else 1)
+        self._guide = CostToGo(lineups, self.penalties, *grid, caps=self._caps.lowest, in_turns=in_turns)
         self._arrived = np.append(0.0, np.cumsum(outlook.load * outlook.seconds))
         mean_price = float(np.abs(outlook.price).mean())
         start_cost = _START_COST if rules.staging.start_cost is None else rules.staging.start_cost
@@ -80,18 +96,21 @@ class Search:
             np.full((1, pumps), -np.inf),
             np.full(1, -np.inf),
             np.zeros(1, bool),
+            np.zeros(1),
+            np.zeros((1, self._caps.count)),
         )
         traces = []
         for step in range(len(outlook.load)):
             front, trace = self._advance(step, front)
             traces.append(trace)
         row, path = int(front.cost.argmin()), []
+        harm = float(front.harm[row])
         for trace in reversed(traces):
             path.append([column[row] for column in trace[1:]])
             row = trace.parent[row]
         running, flow, power, backlog, stray = (np.array(column) for column in zip(*path[::-1], strict=True))
         level = np.append(start.level, self._lineups.store.levels_at(backlog))
-        return Course(outlook, running, flow, power, level, stray)
+        return Course(outlook, running, flow, power, level, stray, harm)
 
     def _moves(self, step: int, front: _Front) -> tuple[Indices, Indices, Flags, Indices, Indices]:
         """By row and move: the lineup, its starts, whether the timers allow it, and whether it switches.
@@ -130,15 +149,17 @@ class Search:
         lineup, starts, allowed, switches, places = self._moves(step, front)
         base = front.cost[:, None] + self._start_cost * starts
         against_rules = ~allowed[:, 0] | bool(lineups.works.limits.min_running)
-        base[:, 0] += against_rules * STOPPAGE * penalties.worth * penalties.pump_flow * seconds
         allowed[:, 0] = True
         parent, move = np.nonzero(allowed)
         rows, shares = lineups.places(front.backlog)
         row, share, number = rows[parent], shares[parent, None], lineup[parent, move]
         flow, power = (
-            (table[row, number] * (1 - share) + table[row + 1, number] * share).ravel()
+            (table[row, number] * (1 - share) + table[row + 1, number] * share)
             for table in (lineups.flow, lineups.power)
         )
+        if self._caps.lowest[step] < math.inf:
+            keep_under(flow, power, *(most[parent] for most in self._caps.allowed(step, front.credit)))
+        flow, power = flow.ravel(), power.ravel()
         backlog = front.backlog[parent].repeat(samples) + (outlook.load[step] - flow) * seconds
         kept = np.flatnonzero((backlog >= penalties.floor + penalties.margin) | (flow == 0))
         parent, move, stray = (
@@ -150,25 +171,39 @@ class Search:
 
         cost = base[parent, move] + (outlook.price[step] + _THRIFT * penalties.dearest) * seconds * power
         penalty = SPILL * np.maximum(backlog - penalties.brim + penalties.margin, 0)
-        penalty += STRAY * penalties.pump_flow * seconds * stray
+        stopped = (move == 0) & against_rules[parent]
+        penalty += (STRAY * stray + STOPPAGE * stopped) * penalties.pump_flow * seconds
         if (limit := _JUMP_MARGIN * self._rules.max_flow_change) < math.inf:
             penalty += JUMP * seconds * np.fmax(np.abs(flow - front.flow[parent]) - limit, 0)
         backlog = np.minimum(backlog, penalties.brim)
         cost += penalties.worth * penalty + penalties.for_level(step, backlog, math.inf, penalties.margin)
-        undone, ahead = front.undone[parent], self._guide.after(step, backlog, undone=False)
+        credit = self._caps.credit_after(step, front.credit[parent], power)
+        # What is overdrawn now is water that the rest of the window cannot pump.
+        owing = backlog - credit.min(axis=1, initial=0.0) / (lineups.energy.max() or 1.0)
+        undone, ahead = front.undone[parent], self._guide.after(step, owing, undone=False)
         if outlook.emptying[step] >= 0:
             undone = undone & ((backlog > penalties.empty - penalties.margin) | front.exposed[parent])
-            ahead[undone] = self._guide.after(step, backlog[undone], undone=True)
+            ahead[undone] = self._guide.after(step, owing[undone], undone=True)
         ahead += penalties.missed * (penalties.closes[step] & undone)
 
         timers = np.where(switches[parent, move], _TIMER_CLASSES - 1, self._timer_class(step, front)[parent])
-        best = self._choose(cost + ahead, move, backlog, 2 * timers + undone, seconds)
+        held = (front.free_at > outlook.edges[step + 1] + 1e-6).sum(axis=1)[parent]
+        held = np.minimum(
+            held
+            + (max(self._rules.staging.min_run, self._rules.staging.min_off) > seconds)
+            * switches[parent, move],
+            _HELD_CLASSES - 1,
+        )
+        best = self._choose(
+            cost + ahead, move, backlog, 2 * (timers * _HELD_CLASSES + held) + undone, seconds
+        )
         parent, move = parent[best], move[best]
         running = np.zeros((len(best), len(lineups.weights)), bool)
         for family, counts in zip(lineups.families, lineups.moves.T, strict=True):
             running[:, family] = places[parent][:, family] < counts[move, None]
         timed = self._timed(step, _Front(*(column[parent] for column in front)), running)
         following = timed._replace(cost=cost[best], backlog=backlog[best], flow=flow[best])
+        following = following._replace(harm=timed.harm + penalties.worth * penalty[best], credit=credit[best])
         trace = _Trace(parent, running, flow[best], power[best], backlog[best], stray[best])
         return self._settled(step, following, undone[best]), trace
 
@@ -176,11 +211,11 @@ class Search:
         """An emptying counts only if it leaves a way out, so that none is worth the risk of running dry."""
         penalties = self.penalties
         lacking = self._exposure(step, front) if self._start.load_shortfall else np.zeros(len(undone))
-        cost, exposed = front.cost + EXPOSURE * penalties.worth * lacking, lacking > 0
+        harm, exposed = EXPOSURE * penalties.worth * lacking, lacking > 0
         undone = undone | (front.undone & exposed)
         if penalties.closes[step]:
-            cost, undone = cost + penalties.missed * undone, np.ones_like(undone)
-        return front._replace(cost=cost, undone=undone, exposed=exposed)
+            harm, undone = harm + penalties.missed * undone, np.ones_like(undone)
+        return front._replace(cost=front.cost + harm, harm=front.harm + harm, undone=undone, exposed=exposed)
 
     def _timer_class(self, step: int, front: _Front) -> Indices:
         staging = self._rules.staging
@@ -197,7 +232,7 @@ class Search:
         room = penalties.brim - penalties.floor
         cell = max(min(penalties.pump_flow * seconds * 30 / self._width, room / 50), room / 20_000)
         cells = ((backlog - backlog.min()) / cell).astype(np.int64)
-        classes = (cells * moves + move) * 2 * _TIMER_CLASSES + state
+        classes = (cells * moves + move) * 2 * _TIMER_CLASSES * _HELD_CLASSES + state
         slots = 4 * len(promise) + 1  # classes that share a slot only lose a little variety
         classes %= slots
         least = np.full(slots, np.inf)

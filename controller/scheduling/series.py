@@ -37,19 +37,24 @@ class Series(NamedTuple):
         after = self._replace(starts=np.maximum(self.starts, last)).picked(self.ends > last)
         return Series(*(np.concatenate(parts) for parts in zip(before, newer, after, strict=True)))
 
-    def means(self, edges: Array) -> Array:
-        """From each edge to the next; NaN unless all of that time is covered."""
-        starts, ends, values = self.picked((self.ends > edges[0]) & (self.starts < edges[-1]))
+    def totals(self, edges: Array) -> tuple[Array, Array]:
+        """From each edge to the next: the seconds that are covered, and the integral over them."""
+        first, last = edges.min(initial=np.inf), edges.max(initial=-np.inf)
+        starts, ends, values = self.picked((self.ends > first) & (self.starts < last))
         if not len(starts):
-            return np.full(len(edges) - 1, np.nan)
+            return np.zeros_like(edges[1:]), np.zeros_like(edges[1:])
         corners = np.column_stack([starts, ends]).ravel()
 
         def within(amounts: Array) -> Array:
             totals = np.append(0.0, amounts.cumsum()).repeat(2)[1:-1]
             return np.asarray(np.diff(np.interp(edges, corners, totals)))
 
-        covered = within(ends - starts)
-        means = within(values * (ends - starts)) / np.maximum(covered, 1e-9)
+        return within(ends - starts), within(values * (ends - starts))
+
+    def means(self, edges: Array) -> Array:
+        """From each edge to the next; NaN unless all of that time is covered."""
+        covered, totals = self.totals(edges.astype(float))
+        means = totals / np.maximum(covered, 1e-9)
         return np.asarray(np.where(covered >= np.diff(edges) - 1e-3, means, np.nan))
 
     def continued(self, edges: Array) -> Array:

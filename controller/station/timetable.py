@@ -10,9 +10,17 @@ import numpy as np
 
 from controller.control.settings import Settings, Target
 from controller.hydraulics.curves import Array, Span
+from controller.scheduling.charges import Charge
 from controller.scheduling.problem import Indices, Rules
 from controller.scheduling.series import DAY, NO_SERIES, Series
-from controller.station.schema.schedule import EmptyingSpec, ScheduleSpec, TariffSpec, TimesSpec, Weekday
+from controller.station.schema.schedule import (
+    DemandChargeSpec,
+    EmptyingSpec,
+    ScheduleSpec,
+    TariffSpec,
+    TimesSpec,
+    Weekday,
+)
 from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError
 
@@ -48,8 +56,9 @@ def scheduled_target(spec: StationSpec, target: Target) -> Target:
 
 def check_schedule(spec: StationSpec) -> None:
     tariff, target, zone = spec.tariff, spec.control.target, zone_name(spec)
-    if tariff and tariff.periods and zone is None:
-        raise EntryError(("tariff", "timezone"), "missing. Periods need one, like Europe/Helsinki or UTC.")
+    if tariff and (tariff.periods or tariff.demand_charges) and zone is None:
+        which = "Periods" if tariff.periods else "Demand charges"
+        raise EntryError(("tariff", "timezone"), f"missing. {which} need one, like Europe/Helsinki or UTC.")
     if tariff and tariff.topic and spec.mqtt is None:
         raise EntryError(("tariff", "topic"), "needs the mqtt section. Add it.")
     running = target is not None and target.kind == "schedule"
@@ -135,6 +144,41 @@ class Timetable:
             for moment in map(self.local, starts.tolist())
         ]
         return Series(starts, starts + step, np.array(prices)).means(edges)
+
+    def charges(self, first: float, last: float) -> list[Charge]:
+        """Each demand charge in each billing period from `first` to `last`, with its windows in that time."""
+        found = []
+        for place, given in enumerate(self.tariff.demand_charges if self.tariff else ()):
+            period = (first, first)
+            while period[1] < last:
+                period = self._billing_period(given, period[1])
+                since = period[0] + max(first - period[0], 0) // given.window * given.window
+                starts = np.arange(since, min(period[1], last), given.window)
+                if not given.model_fields_set.isdisjoint(TimesSpec.model_fields):
+                    starts = starts[[holds(given, self.local(start)) for start in starts.tolist()]]
+                found.append(
+                    Charge(place, period, given.price / 1e3, 1e3 * given.min_kw, starts, given.window)
+                )
+        return found
+
+    def _billing_period(self, given: DemandChargeSpec, time: float) -> Span:
+        now, length = self.local(time), 12 if given.period == "year" else 1
+        month = 12 * now.year + now.month - 1 - (now.day < given.first_day)
+        month -= (month - (given.first_month - 1)) % length
+        first, last = (
+            datetime(at // 12, at % 12 + 1, given.first_day, tzinfo=self.zone).timestamp()
+            for at in (month, month + length)
+        )
+        return first, last
+
+    def spread(self, charge: Charge) -> Charge:
+        """A peak is paid for once and serves the rest of its period, so these windows bear their share."""
+        if not len(charge.starts):
+            return charge
+        rest = next(
+            one for one in self.charges(charge.starts[0], charge.period[1]) if one.place == charge.place
+        )
+        return charge._replace(price=charge.price * len(charge.starts) / len(rest.starts))
 
     def window(self, time: float) -> Span:
         """The hours for emptying on the day that this time falls in."""

@@ -9,6 +9,7 @@ import numpy as np
 from controller.calibration.record import PumpRecord, Record
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
+from controller.station.far_end import logger_signals
 from controller.station.load import Station
 from controller.station.signal_names import PUMP_READINGS, pump_signals
 from controller.store.history_reader import DAY, Cycles, open_history
@@ -38,7 +39,8 @@ def read_operation(
     if days is not None and not days > 0:
         raise InputError(f"the number of days is {days:g}. Give a number above zero.")
     span, path = math.inf if days is None else days * DAY, named(paths)
-    signals = [*_STATION_SIGNALS, *pump_signals(station.spec, ("running", *PUMP_READINGS))]
+    loggers = logger_signals(station.spec) or ["critical_head"]
+    signals = [*_STATION_SIGNALS, *loggers, *pump_signals(station.spec, ("running", *PUMP_READINGS))]
     said: list[str] = []
     if own := [one for one in listed(paths) if _is_own(one)]:
         if len(listed(paths)) > 1:
@@ -60,7 +62,8 @@ def read_operation(
         pump_record(station, place, values, len(times)) for place in range(len(station.works.pumps))
     )
     others = map(values.get, _STATION_SIGNALS[1:])
-    record = Record(times[order], values["suction_level"], pumps, *others, zoned=zoned)
+    far = {name: values[name] for name in loggers if name in values}
+    record = Record(times[order], values["suction_level"], pumps, *others, zoned=zoned, far_heads=far)
     if notes is not None:
         notes += [*said, *(f"{path}: {note}" for note in _gaps(station, record))]
     return record

@@ -2,9 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from controller.scheduling.charges import Charge
 from controller.scheduling.problem import Outlook
 from controller.scheduling.schedule import Breach, Schedule
+from controller.scheduling.series import Series
 from controller.station.load import Station
+from controller.station.timetable import Timetable
 from controller.studies.plan_results import Record, points_record
 from controller.units import KILOWATT_HOUR
 
@@ -28,8 +33,21 @@ def _breach_record(station: Station, breach: Breach, outlook: Outlook, times: Se
     return {"rule": breach.rule, **span, "amount": amount / unit, "text": text}
 
 
+def _charge_record(station: Station, charge: Charge, drawn: Series) -> Record:
+    first, last = (Timetable.of(station.spec).local(time).isoformat() for time in charge.period)
+    peak = charge.peak(drawn)
+    figures = {"peak_kw": peak / 1e3, "paid_kw": charge.paid / 1e3, "cost": charge.cost(peak)}
+    return {"charge": charge.place, "from": first, "until": last, **figures}
+
+
 def schedule_records(
-    station: Station, schedule: Schedule, outlook: Outlook, times: Sequence[str], load: str, priced: bool
+    station: Station,
+    schedule: Schedule,
+    outlook: Outlook,
+    times: Sequence[str],
+    load: str,
+    priced: bool,
+    charges: Sequence[Charge] = (),
 ) -> list[Record]:
     """A plan for each step. The last also holds the summary. `times` has the end as well."""
     units = station.units
@@ -63,9 +81,13 @@ def schedule_records(
             }
         )
     bound, cost = schedule.bound, schedule.cost
+    drawn = Series(outlook.edges[:-1], outlook.edges[1:], np.array([step.power for step in schedule.steps]))
+    charged = [_charge_record(station, charge, drawn) for charge in charges]
     records[-1]["summary"] = {
         "energy_kwh": sum(record["energy_kwh"] for record in records),
         "cost": cost if priced else None,
+        "demand_charges": charged,
+        "bill": cost + sum(charge["cost"] for charge in charged) if priced else None,
         "currency": station.spec.tariff.currency if station.spec.tariff and priced else None,
         "bound": bound,
         "bound_on": "cost" if priced else "energy_kwh",

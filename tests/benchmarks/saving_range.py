@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 
-from controller.studies import saving
+from controller.calibration.saving_range import Doubt
 from tests.support import records
 from tests.support.files import changed, offline_m, written
 from tests.support.in_process import pumpwright
@@ -65,13 +65,15 @@ def trial(seed, case, folder, rows=200):
     clean["time"] = records.START + 300 * np.arange(rows)
     read = records.without(records.spoiled(clean, seed, outliers=0.02), *CASES[case])
     filed = written(folder, guessed(random) if "guessed" in case else offline_m(**RULES))
-    with mock.patch.object(saving, "saving_range", wraps=saving.saving_range) as watched:
+    with mock.patch.object(
+        Doubt, "against_record", autospec=True, side_effect=Doubt.against_record
+    ) as watched:
         found = pumpwright("replay", filed, records.saved(folder, read), "--json").record
     files = written(folder, truth), records.saved(folder, records.without(clean, "flow", "power"))
     ideal = pumpwright("replay", *files, "--as-filed", "--json").record["saving_percent"]
     if found["saving_percent"] is None or ideal is None:
         return None
-    return *found["saving_range_percent"], ideal, on_true_pumps(truth, clean, watched.call_args.args[3])
+    return *found["saving_range_percent"], ideal, on_true_pumps(truth, clean, watched.call_args.args[1])
 
 
 def main(count=25, first=1000):

@@ -28,8 +28,8 @@ def well(**changes):
     return changed(data, **changes)
 
 
-def run_of(station, *faults, inflow=200, level=2):
-    return Metered(station, plant={"inflow": inflow, "suction_level": level}, faults=list(faults))
+def run_of(station, *faults, inflow=200, level=2, **plant):
+    return Metered(station, plant={"inflow": inflow, "suction_level": level, **plant}, faults=list(faults))
 
 
 def booking_always(monkeypatch, booking):

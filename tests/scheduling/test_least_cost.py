@@ -6,18 +6,12 @@ import numpy as np
 import pytest
 
 from tests.support import textbook, tunnel
+from tests.support.demand_cases import flat_tank
 from tests.support.files import changed, example
 from tests.support.loop_stations import lift_station
 from tests.support.storage_judges import by_scip, in_si, on_a_lattice, on_the_simulator, scheduled, spells
 
 DEMAND = [307, 263, 251, 318, 509, 823, 991, 947, 811, 786, 757, 729, 803, 934, 877, 592]
-
-
-def flat_tank(**changes):
-    """So wide that its head is 54.5 m at any level. One pump has no drive."""
-    storage = {"side": "discharge", "levels": [55, 55.001], "volume": [[55, 0], [55.001, 3000]]}
-    bare = {"tariff": None, "staging": None, "schedule": {"reserve": 0}, "pumps__P3__drive": None}
-    return changed(example("hilltop", storage=storage, system={"resistance": 0}, **bare), **changes)
 
 
 def deep_well(**changes):

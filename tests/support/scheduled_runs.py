@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from controller.station.timetable import Timetable
 from simulator.trial import Trial
 from tests.support.trials import DAY, HOUR, scenario_of
 
@@ -60,6 +61,16 @@ class Metered(Trial):
     @property
     def energies(self):
         return np.diff(np.array(self._meters)[:, 0])
+
+    def cost_of_energy(self):
+        """At the time-of-use prices, for as much water as left or entered the storage from outside."""
+        edges, storage = (
+            self.began + QUARTER * np.arange(len(self._meters)),
+            self.scenario.station.works.storage,
+        )
+        cost = self.energies @ Timetable.of(self.scenario.station.spec).prices(edges)
+        gained = storage.volume(self._levels[-1]) - storage.volume(self._levels[0])
+        return cost * (1 + (gained if storage.side == "suction" else -gained) / self.plant.volume)
 
     @property
     def flows(self):

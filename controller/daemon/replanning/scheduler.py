@@ -11,6 +11,7 @@ import structlog
 
 from controller.control.report import Event, Report
 from controller.control.snapshot import Orders
+from controller.daemon.replanning.peak_meter import PeakMeter
 from controller.daemon.replanning.solver import ScheduleSolver
 from controller.errors import PumpwrightError
 from controller.scheduling.loads import DAYS_KEPT, LoadLog
@@ -18,6 +19,7 @@ from controller.scheduling.problem import Store
 from controller.scheduling.replanner import Answer, Replanner, Request
 from controller.scheduling.series import DAY
 from controller.station.load import Station
+from controller.station.timetable import Timetable
 from controller.store.history_reader import open_history
 from controller.store.history_writer import FILE
 
@@ -34,7 +36,10 @@ class Scheduler:
         self._messages: deque[bytes] = deque(maxlen=_MESSAGES_HELD)
         self._requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
-        self._recalled: queue.SimpleQueue[tuple[LoadLog, float]] = queue.SimpleQueue()
+        self._recalled: queue.SimpleQueue[tuple[LoadLog, float, PeakMeter]] = queue.SimpleQueue()
+        self._timetable = Timetable.of(station.spec)
+        self._charged = bool(station.spec.tariff and station.spec.tariff.demand_charges)
+        self.meter = PeakMeter(self._timetable)
         if state_dir:
             threading.Thread(target=self._work, name="schedule", daemon=True).start()
 
@@ -52,7 +57,8 @@ class Scheduler:
     def orders(self, orders: Orders, time: float) -> Orders:
         """`time` is UTC, in seconds since 1970."""
         if not self._recalled.empty():
-            self.replanner.loads, self.replanner.emptied = self._recalled.get()
+            self.replanner.loads, self.replanner.emptied, earlier = self._recalled.get()
+            self.meter.merge(earlier)
         if not self._answers.empty():
             self.replanner.take(self._answers.get())
         return self.replanner.orders(orders, time)
@@ -62,6 +68,10 @@ class Scheduler:
     ) -> Report:
         """Returns the report with the schedule's own events added."""
         request = self.replanner.note(report, orders, held_for, time)
+        if self._charged:
+            followed = self.replanner.followed if report.state == "controlling" else None
+            self.meter.note(report, followed.course if followed else None, time)
+            request = request and request._replace(peaks=self.meter.peaks())
         if request and self._state_dir:
             self._requests.put(request)
         elif request:
@@ -75,10 +85,11 @@ class Scheduler:
         self._requests.put(None)
 
     def _work(self) -> None:
-        first = True
+        before = -math.inf
         while request := self._requests.get():
-            self._answers.put(self._answer(request, recall=first))
-            first = False
+            # At the start, and again once a clock that was wrong has been set.
+            self._answers.put(self._answer(request, recall=abs(request.time - before) > DAY))
+            before = request.time
 
     def _answer(self, request: Request, recall: bool = False) -> Answer:
         messages = [self._messages.popleft() for _ in range(len(self._messages))]
@@ -91,14 +102,17 @@ class Scheduler:
             return Answer(failure=f"the solve failed ({type(error).__name__}); the log says more")
 
     def _recall(self, request: Request) -> Request:
-        """The load and the last emptying from before this start, out of the history."""
+        """The load, the last emptying and the peaks from before this start, out of the history."""
         assert self._state_dir is not None
         store, loads, emptied = Store(self._station.works), LoadLog(), -math.inf
         column, below = (
             "suction_level" if store.suction else "discharge_level",
             self._solver.rules.empty_below,
         )
+        meter = PeakMeter(self._timetable)
         try:
+            if self._charged:
+                meter.recall(self._state_dir / FILE, request.time)
             with open_history(self._state_dir / FILE) as history:
                 for days in range(DAYS_KEPT, 0, -1):
                     for piece in history.periods(
@@ -113,5 +127,6 @@ class Scheduler:
         except PumpwrightError as error:
             log.info("no_history_for_forecast", cause=str(error))
         past = loads.series()
-        self._recalled.put((loads, emptied))
-        return request._replace(past=past, emptied=emptied)
+        peaks = meter.peaks()
+        self._recalled.put((loads, emptied, meter))
+        return request._replace(past=past, emptied=emptied, peaks=peaks)

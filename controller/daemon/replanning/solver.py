@@ -8,20 +8,27 @@ import numpy as np
 
 from controller.daemon.replanning.sources import Sources
 from controller.hydraulics.curves import Array, Span
+from controller.scheduling.charges import Charge
+from controller.scheduling.least_bill import CUSHION, Effort, least_bill
 from controller.scheduling.lineups import Lineups
 from controller.scheduling.loads import QUARTER, forecast
 from controller.scheduling.problem import Outlook
-from controller.scheduling.replanner import Answer, Day, Request
-from controller.scheduling.search import Course, Search
+from controller.scheduling.replanner import Answer, Day, Peaks, Request
+from controller.scheduling.search import Course
 from controller.scheduling.series import HOUR, Series
 from controller.station.load import Station
 from controller.station.schema.schedule import ScheduleSpec
 from controller.station.timetable import Timetable, emptying_steps, schedule_rules
 from controller.units import KILOWATT_HOUR
 
-_WIDTH = 120
+_EFFORT = Effort(width=120, probes=8)
+_UNDER_THE_PEAK = 0.985  # or each small excess would become the next plan's cap
 _SMOOTHER = 0.92  # pumps take minutes to change over, and do not give quite what their curves say
 _SECOND_CHANCE = 1.5 * HOUR  # an emptying is planned this long before its hours end
+
+
+def _with_peak(charge: Charge, peaks: Peaks) -> Charge:
+    return charge._replace(paid=max(charge.paid, peaks.reached.get((charge.place, charge.period[0]), 0.0)))
 
 
 class ScheduleSolver:
@@ -62,8 +69,20 @@ class ScheduleSolver:
         if self._lineups is None or self._lineups.setup != request.setup:
             self._lineups = Lineups(self._station.works, request.setup, self.rules.max_power)
         outlook = Outlook(edges, load, prices / KILOWATT_HOUR, emptying_steps(edges, windows))
-        course = Search(self._lineups, self.rules, outlook, request.start, _WIDTH).run()
-        return answer._replace(course=course, warning=self._warning(self._lineups, course))
+        billed = [_with_peak(charge, request.peaks) for charge in self._timetable.charges(*edges[[0, -1]])]
+        charges = [self._as_planned(charge, request.peaks.ratio) for charge in billed]
+        course = least_bill(self._lineups, self.rules, outlook, request.start, charges, _EFFORT, CUSHION)
+        drawn = Series(edges[:-1], edges[1:], request.peaks.ratio * course.power)
+        peaks = tuple((one.paid, one.peak(drawn)) for one in billed if one.period[0] <= request.time)
+        return answer._replace(course=course, warning=self._warning(self._lineups, course), peaks=peaks)
+
+    def _as_planned(self, charge: Charge, ratio: float) -> Charge:
+        """Each step is held under the cap by itself, since a new plan may come in the middle of a window."""
+        charge = self._timetable.spread(charge)._replace(paid=_UNDER_THE_PEAK * charge.paid / ratio)
+        if charge.window <= QUARTER or charge.window % QUARTER:
+            return charge
+        starts = (charge.starts[:, None] + np.arange(0, charge.window, QUARTER)).ravel()
+        return charge._replace(starts=starts, window=QUARTER)
 
     def _emptyings(self, request: Request, coming: Series) -> tuple[Day | None, list[Span]]:
         """Whether a day is dry is settled when its hours for emptying begin."""

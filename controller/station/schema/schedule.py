@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.station.schema.history import DateOrder, DecimalMark, Zone
 from controller.station.schema.telemetry import Line
-from controller.station.schema.values import Duration, NotNegative, Number, Positive, Section, Whole
+from controller.station.schema.values import Duration, NotNegative, Number, Positive, Section, Whole, as_list
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WHOLE_DAY = (0, 1440)
@@ -45,11 +45,37 @@ class PeriodSpec(TimesSpec):
     price: Number
 
 
+def _window(seconds: float) -> float:
+    if seconds not in (300, 600, 900, 1200, 1800, 3600):
+        raise ValueError(f"{seconds:g} s is no meter's window. Give 5min, 10min, 15min, 20min, 30min or 1h.")
+    return seconds
+
+
+class DemandChargeSpec(TimesSpec):
+    price: Annotated[NotNegative, Field(le=1e9)]  # per kW and billing period
+    window: Annotated[Duration, AfterValidator(_window)] = 900.0
+    period: Literal["month", "year"] = "month"
+    first_day: Annotated[Whole, Field(ge=1, le=28)] = 1
+    first_month: Annotated[Whole, Field(ge=1, le=12)] = 1
+    min_kw: Annotated[NotNegative, Field(le=1e9)] = 0.0
+
+    @model_validator(mode="after")
+    def _fits_the_meter(self) -> Self:
+        if any(60 * minute % self.window for minute in self.hours):
+            raise ValueError(
+                f"hours must begin and end with a window of {self.window / 60:g} min. Move them."
+            )
+        if self.period == "month" and "first_month" in self.model_fields_set:
+            raise ValueError("first_month applies to a yearly charge only. Add period: year, or remove it.")
+        return self
+
+
 class TariffSpec(Section):
     currency: Annotated[Line, Field(max_length=12)] | None = None
     timezone: Zone | None = None
     price: Number | None = None
     periods: Annotated[list[PeriodSpec], Field(max_length=100)] = []
+    demand_charges: Annotated[list[DemandChargeSpec], BeforeValidator(as_list), Field(max_length=3)] = []
     file: Line | None = None
     topic: Topic | None = None
     scale: Positive | None = None
