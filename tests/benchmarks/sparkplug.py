@@ -46,8 +46,17 @@ class CountingHost(Host):
 
 
 def measure(hours, interval, folder):
-    with Mosquitto(folder) as broker, Proxy(broker.port) as proxy, codec() as peer, CountingHost(broker, peer) as host:
-        mqtt = {"brokers": [through(proxy)], "interval": interval, "sparkplug": {"group": "water", "only": True}}
+    with (
+        Mosquitto(folder) as broker,
+        Proxy(broker.port) as proxy,
+        codec() as peer,
+        CountingHost(broker, peer) as host,
+    ):
+        mqtt = {
+            "brokers": [through(proxy)],
+            "interval": interval,
+            "sparkplug": {"group": "water", "only": True},
+        }
         day = example("scenarios/m-station")
         trial = Trial(scenario_of(example("m-station", control__cycle=1, mqtt=mqtt), **day))
         station = trial.scenario.station

@@ -33,7 +33,9 @@ class Host(Listener):
         while fresh := self.heard[self._read : self._read + 500]:
             self._read += len(fresh)
             fresh = [heard for heard in fresh if heard.kind != "NCMD"]
-            for heard, payload in zip(fresh, self._peer.ask({"decode": [h.payload.hex() for h in fresh]}), strict=True):
+            for heard, payload in zip(
+                fresh, self._peer.ask({"decode": [h.payload.hex() for h in fresh]}), strict=True
+            ):
                 assert not heard.retained
                 self._payloads.append((heard.kind, payload))
                 self._follow(heard.kind, payload)
