@@ -43,7 +43,7 @@ def _quoted(name: str) -> str:
 def released(text: str, pumps: Collection[str], idle_pipe: str) -> str:
     """The model with no pattern, control or rule acting on these pumps. Those on other links stay.
 
-    A rule needs a THEN. If only its ELSE is left, it is given one that opens `idle_pipe`, which is always open.
+    A rule needs a THEN. If only its ELSE is left, its THEN opens `idle_pipe`, which is always open.
     """
     kept: list[str] = []
     rule: list[tuple[list[str], str]] = []
@@ -101,15 +101,18 @@ def _clock(second: int) -> str:
     return f"{second // 3600}:{second // 60 % 60:02}:{second % 60:02}"
 
 
+def _timer(pump: str, second: int, speed: float) -> str:
+    # EPANET cuts hours down to whole seconds, so 0:00:07 can become 6 s.
+    hours = (second + 0.25 * bool(second)) / 3600
+    setting = f"{speed:g}" if speed else "CLOSED"
+    return f"LINK {_quoted(pump)} {setting} AT TIME {hours:.5f} ; {_clock(second)}"
+
+
 def with_timetables(text: str, timetables: Timetables, horizon: int) -> str:
     """A released model that runs to the timetables, at the step at which they were checked."""
     added = {
         "CONTROLS": [
-            # EPANET cuts hours down to whole seconds, so 0:00:07 can become 6 s.
-            f"LINK {_quoted(pump)} {f'{speed:g}' if speed else 'CLOSED'} AT TIME {(second + 0.25 * bool(second)) / 3600:.5f}"
-            f" ; {_clock(second)}"
-            for pump, rows in timetables.items()
-            for second, speed in rows
+            _timer(pump, second, speed) for pump, rows in timetables.items() for second, speed in rows
         ],
         "TIMES": [
             f" Duration {_clock(horizon)}",

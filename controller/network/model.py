@@ -60,8 +60,8 @@ class Tank:
 
 
 class Model:
-    """`left` names pumps that stay under the file's controls, and `filling` tanks that their controls need not
-    keep from the top. `adjust` changes each copy as it is opened.
+    """`left` names pumps that stay under the file's controls, and `filling` tanks that their controls need
+    not keep from the top. `adjust` changes each copy as it is opened.
     """
 
     def __init__(
@@ -88,9 +88,8 @@ class Model:
             self._read_nodes(project)
             self._read_layout(project)
         if len(self.pumps) > _MOST_PUMPS or len(self.tanks) > _MOST_TANKS:
-            raise InputError(
-                f"{name}: the limit is {_MOST_PUMPS} pumps and {_MOST_TANKS} tanks. Plan a part of the network."
-            )
+            most = f"{_MOST_PUMPS} pumps and {_MOST_TANKS} tanks"
+            raise InputError(f"{name}: the limit is {most}. Plan a part of the network.")
 
     @contextmanager
     def opened(self, text: str) -> Iterator[Project]:
@@ -142,7 +141,7 @@ class Model:
             -1, 2
         )
         size = len(self.nodes) + 1
-        graph = sparse.csr_array((np.ones(len(pipes)), tuple(pipes.T)), shape=(size, size))
+        graph = sparse.coo_array((np.ones(len(pipes)), (pipes[:, 0], pipes[:, 1])), shape=(size, size))
         hops = shortest_path(graph, directed=False, unweighted=True, indices=sides.ravel())[:, sides.ravel()]
         hops = np.minimum(hops, size).reshape(len(sides), 2, len(sides), 2)
         self.apart = hops.min(axis=(1, 3))

@@ -1,7 +1,7 @@
-"""Each lever of the audit beside the closed loop. The arguments: stations, first seed, days, minutes in a row.
+"""Each lever of the audit beside the closed loop. Arguments: stations, first seed, days, minutes in a row.
 
-Figures are % of the bill. Levers that save under 1 % in the closed loop are also counted apart, since a fifth
-of so little is less than one run differs from the next.
+Figures are % of the bill. Levers that save under 1 % in the closed loop are also counted apart, since a
+fifth of so little is less than one run differs from the next.
 """
 
 import sys
@@ -14,7 +14,7 @@ from tests.support.audited_stations import KINDS, WITHIN, case_of, compared
 
 def main(count=10, first=100, days=4, minutes=15):
     print(
-        "Seed Station              Lever     Audit  Range          Closed loop  Energy: audit  closed  Verdict"
+        "Seed Station              Lever     Audit  Range          Closed loop  kWh: audit  closed  Verdict"
     )
     counts = Counter()
     for seed in range(first, first + count):

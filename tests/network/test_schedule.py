@@ -54,7 +54,7 @@ def test_a_drive_slows_down_where_friction_takes_the_head(scheduled):
     rough = ONE_PUMP.replace("hill 10 600", "hill 2000 200").replace("hill 38", "hill 15")
     rough = rough.replace("Global Pattern price", "")
     fixed, _ = scheduled(rough, tries=0)
-    slowed, judged = scheduled(rough, tries=2, speeds={"P1": (0.6, 1.0)})
+    _, judged = scheduled(rough, tries=2, speeds={"P1": (0.6, 1.0)})
     # 50 l/s lose 23 m in this main and 25 l/s lose 6 m, beside a lift of 17 m.
     assert not judged.faults
     assert judged.cost < 0.65 * fixed.outcome.cost

@@ -156,7 +156,7 @@ def _overhauled(case, calibrated, pump):
 
 
 def compared(case, days, folder, row=QUARTER, only=None):
-    """By lever: the audit's record of it, and the % of the energy and of the bill that the closed loop saves."""
+    """By lever: the audit's record, and the % of energy and of the bill that the closed loop saves."""
     record, conventional = exported(case, days, folder, row)
     file, out = written(folder, case.station), folder / "calibrated.yaml"
     levers = pumpwright("replay", file, record, "--json", *case.options).record["audit"]["levers"]

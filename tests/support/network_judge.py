@@ -2,8 +2,8 @@
 
 A timetable fails if a tank comes within 1 mm of its bottom, or of its top unless it may fill; if a tank ends
 more than 1 mm below its start; if a node with demand, or a named one, lacks more than 1 mm of head; if a pump
-starts too often, with the day taken as repeating; or if EPANET does not reach the end. A tank that begins at a
-limit is only held to not being stopped there.
+starts too often, with the day taken as repeating; or if EPANET does not reach the end. A tank that begins at
+a limit is only held to not being stopped there.
 """
 
 import os

@@ -2,7 +2,7 @@
 
 NIGHT, DAY = 0.05, 0.2
 
-# Wide pipes and a wide tank: the pump gives very nearly 50 l/s at 40 m, and so draws 9.81 × 0.05 × 40 / 0.75 kW.
+# With wide pipes and a wide tank the pump gives 50 l/s at 40 m, and so draws 9.81 × 0.05 × 40 / 0.75 kW.
 PUMP_KW = 26.16
 ONE_PUMP = f"""\
 [JUNCTIONS]

@@ -172,7 +172,7 @@ class SupplyGuard:
         return Shortfall(needed, lasts, "the running pumps cannot hold the pressure", bearable)
 
     def _recharging(self, lacking: float, now: float) -> bool:
-        """After a sleep, pumps that are flat out may be refilling the vessel. They must keep gaining on it."""
+        """After a sleep, pumps that are flat out may be refilling the vessel, and must gain on it."""
         if not self._woken:
             return False
         at_first, since = self._flat_out = self._flat_out or (lacking, now)

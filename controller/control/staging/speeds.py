@@ -45,7 +45,7 @@ def _short_of_any_band(speeds: Speeds, present: float, wanted: float) -> float:
 
 
 def starting_speed(sharing: Sharing, pump: int, blade: float | None) -> float:
-    """Just short of opening its check valve. No water moves below that, so the ramp has nothing to protect."""
+    """Just short of opening its check valve. Below that no water moves for the ramp to protect."""
     seen, limit = sharing.seen, sharing.capacity.limit(pump)
     if not seen.gauged or seen.head <= 0 or seen.supply.power < math.inf:
         return limit.unit.speeds.lowest

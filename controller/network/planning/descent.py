@@ -146,7 +146,10 @@ class Descent:
 
 
 def _flips(problem: Problem, plan: Plan, legs: Legs, ceiling: float) -> list[Flip]:
-    """Each switch may move either way, as far as its price and the demands hold. Those that coincide may also move as one."""
+    """Each switch may move either way, as far as its price and the demands hold.
+
+    Those that coincide may also move as one.
+    """
     edges, horizon = plan.edges, problem.horizon
     knots = {time: at for at, time in enumerate(legs.knots.tolist())}
     flips, together = [], defaultdict[tuple[int, int], list[Flip]](list)

@@ -19,7 +19,7 @@ STALLED_KW = 1e-3
 def _margins(heads: Array, aims: Array) -> Array:
     spare = heads - aims
     least = spare.min(axis=-1, initial=WORST_DEFICIT)
-    return np.where(least >= 0, least, np.clip(spare, -WORST_DEFICIT, 0).sum(axis=-1))
+    return np.asarray(np.where(least >= 0, least, np.clip(spare, -WORST_DEFICIT, 0).sum(axis=-1)))
 
 
 def set_step(project: Project, step: int) -> None:
@@ -57,7 +57,7 @@ class Runner:
         en.openH(project)
 
     def run(self, plan: Plan, step: int) -> Trace:
-        project, problem, model = self._project, self._problem, self._problem.model
+        project, model = self._project, self._problem.model
         for control in range(en.getcount(project, en.CONTROLCOUNT), self._own_controls, -1):
             en.deletecontrol(project, control)
         for at, pump in enumerate(model.planned):
@@ -71,7 +71,7 @@ class Runner:
         )
         times, trials = times.T
         stalled = ((plan.settings(times) > 0) & (powers[:, : len(model.planned)] < STALLED_KW)).sum(axis=1)
-        # Past its trials EPANET freezes the valves as they happen to be. One such solution alone says nothing.
+        # Past its trials EPANET freezes the valves as they happen to be. One such solution says nothing.
         lost = trials > en.getoption(project, en.TRIALS)
         passing = np.flatnonzero(lost[:-1] & ~lost[1:])
         margins[passing], stalled[passing] = margins[passing + 1], stalled[passing + 1]

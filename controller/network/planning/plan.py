@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.hydraulics.curves import Array
 
@@ -83,7 +84,7 @@ class Plan:
     def with_duty(self, pump: int, duty: Duty) -> Self:
         return replace(self, duties=(*self.duties[:pump], duty, *self.duties[pump + 1 :]))
 
-    def blocks(self, times: Array) -> Array:
+    def blocks(self, times: Array) -> NDArray[np.intp]:
         return np.minimum(np.searchsorted(self.edges, times, "right"), len(self.speeds)) - 1
 
     def settings(self, times: Array) -> Array:

@@ -35,7 +35,7 @@ def _cut(spans: list[tuple[int, int]], horizon: int) -> list[tuple[int, int]]:
 def replanned(
     descent: Descent, tried: Tried, pumps: list[int], caps: Array, share: float, random: Generator
 ) -> Plan:
-    """These pumps are run wherever it pays, for up to a share of each leg, with no thought of their starts."""
+    """These pumps run wherever it pays, for up to a share of each leg, with no thought of their starts."""
     problem, legs, plan = descent.problem, descent.legs(tried), tried.plan
     flips = [
         Flip(leg, BEGIN, (pump,), share * length, False)
@@ -45,7 +45,7 @@ def replanned(
     programme = Programme(problem, legs, caps, flips, [])
     # Many hours cost alike. Slow waves in the price break those ties without scattering the runs.
     phases = legs.knots[:-1] * 2 * np.pi / problem.horizon
-    waves = [np.sin(phases * random.integers(1, 5) + random.uniform(0, 7)) for _ in pumps]
+    waves = np.array([np.sin(phases * random.integers(1, 5) + random.uniform(0, 7)) for _ in pumps])
     signs = np.where(legs.settings[:, pumps].T > 0, -1, 1)
     noise = random.choice([0.01, 0.05, 0.2]) * (waves * signs).ravel() + 0.003
     programme.prices += noise * programme.running_costs
@@ -64,7 +64,7 @@ def replanned(
 
 
 def thinned(problem: Problem, duty: Duty, most: int, prices: Array, random: Generator) -> Duty:
-    """Joins runs until there are few enough. Each join keeps the hours run, and shifts as little as it can."""
+    """Joins runs until there are few enough. Each join keeps the hours run, and shifts little."""
     horizon = problem.horizon
     while duty.starts > most:
         spans, times = duty.spans(horizon), [switch.time for switch in duty.switches]

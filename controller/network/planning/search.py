@@ -85,7 +85,7 @@ class _Search:
         return self._problem.breach(tried.trace) < 2e-3 * self._problem.scale
 
     def _size_up(self, plan: Plan) -> float:
-        """Sets the prices of breaches and the coarse step. Returns the seconds that a fine run should take."""
+        """Sets the prices of breaches and the coarse step. Returns the seconds that a fine run takes."""
         problem, runner = self._problem, self._descent.runner
         began = time.monotonic()
         close = runner.run(plan, _CLOSE_STEP)

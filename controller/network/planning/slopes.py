@@ -1,4 +1,4 @@
-"""How a run answers small changes. It is cut into legs, in each of which no pump switches and no price changes."""
+"""How a run answers small changes. It is cut into legs, in which no pump switches and no price changes."""
 
 from typing import NamedTuple
 
