@@ -1,6 +1,5 @@
 """Station M's day in two minutes: the real daemon, over real sockets, on a faster clock."""
 
-import socket
 import tempfile
 import time
 from contextlib import ExitStack
@@ -10,11 +9,11 @@ from typing import Any, Self
 
 from controller.control.report import Report
 from controller.daemon.cycle import Daemon
-from controller.errors import PumpwrightError
 from controller.page.page import Page
 from controller.station.document import Document
 from controller.station.load import build_station
 from simulator.baselines import Baselines, supplied
+from simulator.broker import embedded_broker
 from simulator.scenario import examples, read_scenario
 from simulator.servers import LOOPBACK
 from simulator.serving import Served
@@ -46,7 +45,7 @@ class Demo:
         """Every port is a free one, so the demo cannot reach a real PLC or broker on this computer."""
         station = self.scenario.station
         with ExitStack() as stack:
-            self.broker = _embedded_broker(stack)
+            self.broker = embedded_broker(stack)
             self._served = stack.enter_context(Served(station, ports={"plc": 0}))
             self._served.publish(self.site.status, self.site.plant.far_report)
             self.plc = f"{LOOPBACK}:{self._served.ports['plc']}"
@@ -88,18 +87,3 @@ class Demo:
 
     def summary(self) -> dict[str, Any]:
         return self.baselines.summary(self.tally, self.cycles) | {"broker": self.broker, "page": self.page}
-
-
-def _embedded_broker(stack: ExitStack) -> str | None:
-    try:
-        from iotcore import Broker
-    except ImportError:
-        return None
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        port = probe.getsockname()[1]
-    try:
-        stack.enter_context(Broker(port=port, listen=LOOPBACK))
-    except (RuntimeError, OSError) as error:
-        raise PumpwrightError(f"the demo's broker did not start ({error}). Run the demo again.") from None
-    return f"mqtt://{LOOPBACK}:{port}"

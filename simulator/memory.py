@@ -10,9 +10,11 @@ class Memory:
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self.areas: dict[tuple[str, int], bytearray] = {}
+        self.covered: list[Address] = []
 
     def cover(self, addresses: Iterable[Address]) -> None:
         for address in addresses:
+            self.covered.append(address)
             area = self.areas.setdefault(address.memory, bytearray())
             stop = address.start + address.size
             area.extend(bytes(max(0, stop + stop % 2 - len(area))))

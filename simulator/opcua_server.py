@@ -25,12 +25,12 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 class UaServer:
     """Serves from a thread of its own. OSError if it cannot listen, or cannot hold these node ids."""
 
-    def __init__(
-        self, device: DeviceSpec, memory: Memory, addresses: list[Address], host: str, port: int
-    ) -> None:
+    def __init__(self, device: DeviceSpec, memory: Memory, host: str, port: int) -> None:
         self._memory, self._loop = memory, asyncio.new_event_loop()
         try:
-            self._loop.run_until_complete(self._listen(f"opc.tcp://{host}:{port}{device.path}", addresses))
+            self._loop.run_until_complete(
+                self._listen(f"opc.tcp://{host}:{port}{device.path}", memory.covered)
+            )
         except (OSError, UaError) as error:
             self._loop.close()
             raise OSError(str(error)) from None

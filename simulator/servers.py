@@ -58,7 +58,22 @@ def _start(
     failed = PumpwrightError(
         f"device {name} cannot be served on {where}. Check that it exists, is free and takes these settings."
     )
-    if device.protocol == "s7":
+    if device.protocol == "opc-ua":
+        if device.protection != "none":
+            raise InputError(
+                f"device {name} can be simulated only with security: none. Rehearse with a copy."
+            )
+        try:
+            from simulator.opcua_server import UaServer
+        except ImportError:
+            raise InputError(
+                "opc-ua needs its extra. In the source folder, run: pip install '.[opcua]'"
+            ) from None
+        try:
+            stack.callback(UaServer(device, units[device.unit], listen, port).close)
+        except OSError:
+            raise failed from None
+    elif device.protocol == "s7":
         from snap7.error import S7Error
 
         from simulator.s7_server import S7Server

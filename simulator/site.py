@@ -1,7 +1,7 @@
 """A plant behind its PLC, going through a scenario's faults on a clock of its own."""
 
 import math
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from controller import layout
 from simulator.plant.machines import Machine
@@ -11,14 +11,23 @@ from simulator.plc.plc import Plc
 from simulator.scenario import Scenario
 from simulator.scenario_schema import DeliveryFault, FaultSpec, PlantFault, SignalFault, SupplyFault
 
+if TYPE_CHECKING:
+    from simulator.plant.mains import Mains
+
 _SETTLING_STEP, _SETTLING_STEPS = 10.0, 60  # for each pump
 
 
 class Site:
-    def __init__(self, scenario: Scenario, pressure: float | None = None, throttling: bool = False) -> None:
-        """It starts as local control would have left it. The two options change that control."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        pressure: float | None = None,
+        throttling: bool = False,
+        mains: "Mains | None" = None,
+    ) -> None:
+        """It starts as local control would have left it. `pressure` and `throttling` change that control."""
         station, spec = scenario.station, scenario.spec
-        self.plant = Plant(station.spec, spec.plant, spec.seed, scenario.folder)
+        self.plant = Plant(station.spec, spec.plant, spec.seed, scenario.folder, mains)
         self.sensors = Sensors(self.plant, spec.seed)
         settings = station.settings
         timeout = spec.plc.timeout or min(max(settings.stale_after, 3 * settings.cycle, 2.0), 600.0)

@@ -2,12 +2,10 @@
 
 import typer
 
+from controller.cli.network_demo import demo
+from controller.cli.network_run import check, run
 from controller.cli.network_schedule import schedule
 
 network = typer.Typer(no_args_is_help=True, help="Plan and run several stations on an EPANET model.")
-network.command()(schedule)
-
-
-@network.callback()
-def _group() -> None:
-    pass
+for command in (schedule, check, run, demo):
+    network.command()(command)

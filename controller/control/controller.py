@@ -28,6 +28,7 @@ from controller.control.staging.critical_point import Learned
 from controller.control.staging.scheduled import LevelGuard
 from controller.control.staging.steering import Steering
 from controller.control.staging.targets import Targets
+from controller.control.staging.timetabled import Timetabled
 from controller.control.staging.wording import Wording
 from controller.hydraulics.waterworks import Waterworks
 from controller.units import Units
@@ -74,7 +75,9 @@ class Controller:
         self._run_log = RunLog(len(works.pumps), settings.staging, settings.stale_after)
         self._lineup = Lineup(works, settings, self._run_log)
         self._targets = Targets(works, settings, self._lineup, self._run_log)
-        self._level_guard = LevelGuard(works, settings) if settings.kind == "schedule" else None
+        guarded = settings.target and math.isfinite(settings.target.guards[0])
+        self._level_guard = LevelGuard(works, settings) if guarded else None
+        self._timetabled = Timetabled(works, settings, self._lineup, self._run_log)
         self._pattern, wording = DailyPattern(), Wording(works, units)
         self._steering = Steering(works, settings, self._run_log, self._lineup, self._pattern, wording)
         self._echo, self._stepped = 0, -math.inf
@@ -120,14 +123,23 @@ class Controller:
             for p, pump in enumerate(snapshot.pumps)
             if not (p in unfit or (pump.inhibited and not pump.running))
         ]
-        held, guard = (
-            self._targets.duty(seen, orders.target, usable if in_charge else None, now, passed),
-            self._level_guard,
-        )
-        duty, notes = guard.duty(held, orders.booking, seen, passed) if guard else (held, ())
+        held = self._targets.duty(seen, orders.target, usable if in_charge else None, now, passed)
+        duty, notes = self._booked(held, seen, usable if in_charge else None, inputs)
         if duty.objective == "power" and not duty.stored:
             self._pattern.note(duty.stage_flow, duty.curve.lift, now, passed)
         return Sensed(seen, duty, permits, together(switched, read, Findings(levels, notes)))
+
+    def _booked(
+        self, held: Duty, seen: Measured, usable: list[int] | None, inputs: Inputs
+    ) -> tuple[Duty, tuple[Event, ...]]:
+        """An operator's remote target outranks a centre's timetable, and that the station's own schedule."""
+        (_, orders, now, passed), booking = inputs, inputs.orders.booking
+        assert passed is not None
+        if orders.timetabled is not None and orders.target is None and usable is not None:
+            booking = self._timetabled.booking(orders.timetabled, held, seen, usable, now)
+            if not self._level_guard:
+                return self._targets.duty(seen, booking.flow, usable, now, passed), ()
+        return self._level_guard.duty(held, booking, seen, passed) if self._level_guard else (held, ())
 
     def _follow_pumps(self, snapshot: Snapshot, in_charge: bool, now: float, passed: float) -> Findings:
         lineup, events = self._lineup, []

@@ -69,6 +69,7 @@ class Orders(NamedTuple):
     troubles: Mapping[str, str] = MappingProxyType({})  # by fault code: the cause
     booking: Booking | None = None  # without one, a schedule target holds its level
     utc: float | None = None  # seconds since 1970, for the time of day
+    timetabled: float | None = None  # the flow that a control centre asks for now
 
 
 class PumpCommand(NamedTuple):

@@ -13,6 +13,7 @@ from controller.network.toolkit import Buffer, Project, en, solving
 
 _AT_LIMIT, _SHORT = 1e-4, 1e-4  # m
 _AT_TOP_ENDS = 1e-3  # m. A tank that begins full can only end just under it.
+_OF_A_PUMP = (en.SETTING, en.ENERGY, en.FLOW)
 _PASSING = 60  # s of a stalled pump or an unbalanced solution, which are not worth a word
 
 
@@ -29,6 +30,7 @@ class Outcome:
     levels: Array  # m, by tank
     speeds: Array  # by pump
     powers: Array
+    flows: Array  # m³/s
     pump_costs: Array
     pump_kwh: Array
     starts: Array
@@ -52,8 +54,8 @@ def check(problem: Problem, text: str) -> Outcome:
     model = problem.model
     with model.opened(text) as project, solving():
         rows, lowest, lowest_at = _run(problem, project)
-    columns = np.cumsum([1, 1, len(model.tanks), len(model.pumps)])
-    clock, unbalanced, heads, speeds, powers = np.split(rows, columns, axis=1)
+    columns = np.cumsum([1, 1, len(model.tanks), len(model.pumps), len(model.pumps)])
+    clock, unbalanced, heads, speeds, powers, flows = np.split(rows, columns, axis=1)
     times, running = clock[:, 0], speeds[:-1] > 0
     spans = np.diff(times)
     energy = powers[:-1] * spans[:, None] / 3600
@@ -62,6 +64,7 @@ def check(problem: Problem, text: str) -> Outcome:
         heads * model.length - [tank.floor for tank in model.tanks],
         speeds,
         powers,
+        flows * model.flow,
         (energy * model.prices(times[:-1])).sum(axis=0),
         energy.sum(axis=0),
         (running & ~np.roll(running, 1, axis=0)).sum(axis=0),
@@ -90,7 +93,7 @@ def _run(problem: Problem, project: Project) -> tuple[Array, Array, Array]:
         rows.append(
             [now, en.getstatistic(project, en.RELATIVEERROR) > accuracy]
             + [node(project, tank.node, en.HEAD) for tank in model.tanks]
-            + [link(project, pump.link, what) for what in (en.SETTING, en.ENERGY) for pump in model.pumps]
+            + [link(project, pump.link, what) for what in _OF_A_PUMP for pump in model.pumps]
         )
         if now < model.horizon:
             en.getnodevalues(project, en.HEAD, heads.handle)

@@ -40,6 +40,7 @@ class Pump:
     link: int
     speeds: tuple[float, float]  # the least and the most at which the file runs it
     prices: Array  # for a kWh, in each period of its pattern
+    controlled: bool  # by a pattern, a control or a rule of the file
 
 
 @dataclass(frozen=True)
@@ -187,11 +188,12 @@ def _pump(project: Project, link: int, actions: list[tuple[int, float]]) -> Pump
 
     speeds = [speed for acted_on, speed in actions if acted_on == link]
     pattern = value(en.LINKPATTERN)
+    controlled = bool(speeds or pattern)
     speeds += pattern_values(project, pattern).tolist() if pattern else [value(en.INITSETTING)]
     running = [round(speed, 4) for speed in speeds if speed > 0] or [value(en.INITSETTING) or 1.0]
     price = value(en.PUMP_ECOST) if value(en.PUMP_ECOST) > 0 else en.getoption(project, en.GLOBALPRICE)
     prices = price * pattern_values(project, value(en.PUMP_EPAT) or en.getoption(project, en.GLOBALPATTERN))
-    return Pump(en.getlinkid(project, link), link, (min(running), max(running)), prices)
+    return Pump(en.getlinkid(project, link), link, (min(running), max(running)), prices, controlled)
 
 
 def _tank(project: Project, node: int, length: float, triggers: list[float]) -> Tank:

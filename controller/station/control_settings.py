@@ -8,7 +8,7 @@ from controller.station.far_end import far_end
 from controller.station.pressure_timetable import check_timetable
 from controller.station.rated_curves import Notes
 from controller.station.schema.station import StagingSpec, StationSpec, TargetSpec
-from controller.station.timetable import scheduled_target
+from controller.station.timetable import scheduled_target, timetabled_target
 from controller.station.validation import EntryError
 
 _TARGET = ("control", "target")
@@ -27,6 +27,8 @@ def build_settings(spec: StationSpec, absent: frozenset[str], notes: Notes) -> S
     if stale_after < control.cycle:
         raise EntryError(("control", "stale_after"), "is shorter than one cycle. Make it two cycles or more.")
     target = None if control.target is None else _target(spec, control.target, absent)
+    if _takes_timetables(spec):
+        _require_for_timetables(spec)
     loggers = far_end(spec, absent)
     check_timetable(spec, target)
     return Settings(
@@ -121,4 +123,20 @@ def _target(spec: StationSpec, target: TargetSpec, absent: frozenset[str]) -> Ta
         raise EntryError((*_TARGET, "value"), f"{value:g} cannot be held: {what}. Change one of them.")
     fixed = value * unit if isinstance(value, float) else None
     built = Target(kind, fixed, value == "setpoint", (low * unit, high * unit), band * unit)
-    return scheduled_target(spec, built) if kind == "schedule" else built
+    if kind == "schedule":
+        return scheduled_target(spec, built)
+    return timetabled_target(spec, built) if kind == "level" and _takes_timetables(spec) else built
+
+
+def _takes_timetables(spec: StationSpec) -> bool:
+    return spec.mqtt is not None and "set_timetable" in spec.mqtt.commands.allow
+
+
+def _require_for_timetables(spec: StationSpec) -> None:
+    control, key = spec.control, ("mqtt", "commands", "allow")
+    target = control.target
+    if not (target and (target.kind in LEVEL_KINDS or (target.kind == "flow" and target.range))):
+        needs = "a level or schedule target, or a flow target with a range"
+        raise EntryError(key, f"set_timetable needs {needs}. Change the target, or remove it.")
+    if control.longest_rest or control.pump_down:
+        raise EntryError(key, "a timetable cannot keep longest_rest or pump_down. Remove it, or them.")

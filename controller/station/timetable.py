@@ -25,6 +25,7 @@ from controller.station.schema.station import StationSpec
 from controller.station.validation import EntryError
 
 _USUAL_RESERVE, _LEAST_RESERVE = 0.05, 0.00999  # of the range of levels, at each end
+_OVERRIDE_RESERVE = 0.1
 _QUARTER = 900
 
 
@@ -39,6 +40,21 @@ def planned_levels(spec: StationSpec) -> Span:
     low, high = usable_levels(spec)
     below, above = (spec.schedule and spec.schedule.reserve) or (_USUAL_RESERVE * (high - low),) * 2
     return low + below, high - above
+
+
+def timetabled_target(spec: StationSpec, target: Target) -> Target:
+    """A level target that a control centre may set aside. Its override level stays in force as a guard."""
+    if spec.schedule and spec.schedule.reserve:
+        return scheduled_target(spec, target)
+    assert spec.storage is not None
+    head, given = spec.units.sizes().head, spec.control.levels and spec.control.levels.override
+    spent, urgent = (
+        head * level for level in usable_levels(spec)[:: 1 if spec.storage.side == "suction" else -1]
+    )
+    guard = urgent + _OVERRIDE_RESERVE * (spent - urgent) if given is None else given * head
+    edge = spent + _USUAL_RESERVE * (urgent - spent)
+    planned, guards = (guard + _OVERRIDE_RESERVE * (edge - guard), edge), (guard, (spent + edge) / 2)
+    return replace(target, planned=(min(planned), max(planned)), guards=(min(guards), max(guards)))
 
 
 def scheduled_target(spec: StationSpec, target: Target) -> Target:

@@ -75,7 +75,7 @@ class StateFile:
         same_boot = state.boot is not None and state.boot == self._boot
         then = min(state.taken if same_boot else 0.0 if self._boot else now, now)
         far_end = {name: tuple(Sample(*row) for row in rows) for name, rows in state.far_end.items()}
-        pattern = [slot and Slot(*slot) for slot in state.pattern]
+        pattern = tuple(slot and Slot(*slot) for slot in state.pattern)
         return Memory(pumps, state.handed_back, far_end, pattern), then
 
     def _read(self) -> _State | None:

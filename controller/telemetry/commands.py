@@ -15,6 +15,10 @@ _ARGUMENTS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
     "set_service": {"pump": ((str,), "a pump's name"), "in_service": ((bool,), "true or false")},
     "set_mode": {"mode": ((str,), "advise or configured")},
     "acknowledge": {"alarm": ((str,), "an alarm's id")},
+    "set_timetable": {
+        "flows": ((list, _NOTHING), "pairs of a time and a flow, or null for the local target"),
+        "until": ((str, _NOTHING), "a time, or null if flows is null"),
+    },
 }
 _ENVELOPE = ("version", "id", "expires", "command")
 _BURST, _PER_SECOND, _SENDERS = 20.0, 1.0, 256
@@ -84,19 +88,18 @@ def read_request(message: Incoming, fields: dict[str, Any]) -> Request:
     for key, (types, words) in wanted.items():
         if key not in fields or type(fields[key]) not in types:
             raise RefusalError("malformed", f"{key} must be {words}.")
-    return Request(
-        sender, given, _expiry(fields.get("expires")), command, {key: fields[key] for key in wanted}
-    )
+    expires = moment_of("expires", fields.get("expires"))
+    return Request(sender, given, expires, command, {key: fields[key] for key in wanted})
 
 
-def _expiry(text: Any) -> float:
+def moment_of(key: str, text: Any) -> float:
     try:
         moment = datetime.fromisoformat(text)
         if moment.tzinfo:
             return moment.timestamp()
     except (TypeError, ValueError, OverflowError):
         pass
-    raise RefusalError("malformed", "expires must be a time with its zone, like 2026-03-31T14:45:00Z.")
+    raise RefusalError("malformed", f"{key} must be a time with its zone, like 2026-03-31T14:45:00Z.")
 
 
 class Allowance:

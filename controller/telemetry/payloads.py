@@ -10,6 +10,7 @@ from controller.dispatch.plan import Plan
 from controller.station.load import Station
 from controller.store.rows import STATION_READINGS, Entry, is_unset, setpoint_quantity, target_quantity
 from controller.studies.plan_results import plan_record
+from controller.telemetry.nameplate import nameplate
 from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
 
 VERSION = 1
@@ -63,6 +64,7 @@ def status_payload(station: Station, online: bool) -> bytes:
             "mode": station.spec.control.mode,
             "interval": max(mqtt.interval, station.settings.cycle),
             "commands": mqtt.commands.allow,
+            **(_shortened(nameplate(station)) if online and mqtt.publish_curves else {}),
         }
     )
 

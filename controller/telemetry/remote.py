@@ -14,11 +14,13 @@ from controller.store.orders_file import Answer, Standing, read_orders, write_or
 from controller.store.rows import target_quantity
 from controller.telemetry.commands import RefusalError, Request, decode, labels, read_request, sender_of
 from controller.telemetry.connection import Incoming
+from controller.telemetry.flow_timetable import FlowTimetable, read_steps
 from controller.telemetry.payloads import iso_time
 
 LONGEST_LIFE = 3600.0
 # Expired ids are kept for a while too, in case the clock is set back.
 _IDS_KEPT, _MOST_IDS = 100, 2000
+_BEYOND_ALL_PUMPS = 3.0  # of their usual flows together
 
 
 class RemoteTarget(NamedTuple):
@@ -38,6 +40,7 @@ class Remote:
         self._unit: float = getattr(station.units, quantity)
         self._unit_name = station.units.names()[quantity]
         self._target: RemoteTarget | None = None
+        self._timetable: FlowTimetable | None = None
         self._acknowledged: deque[str] = deque(maxlen=1024)
         self._saved = self.standing = Standing()
         self._unread = False
@@ -52,24 +55,34 @@ class Remote:
 
     def orders(self, now: float) -> Orders:
         standing, target = self.standing, self._target
-        out = standing.out_of_service
+        out, timetable = standing.out_of_service, self._timetable_at(now)
         return Orders(
             target.value if target and now < target.lapses else None,
             frozenset(i for i, name in enumerate(self._names) if name in out) if out else frozenset(),
             standing.advise is not None,
             tuple([self._acknowledged.popleft() for _ in range(len(self._acknowledged))]),
+            timetabled=timetable.flow(now) if timetable else None,
         )
+
+    def _timetable_at(self, now: float) -> FlowTimetable | None:
+        timetable = self._timetable
+        return timetable if timetable and now < timetable.lapses else None
 
     def summary(self, now: float) -> dict[str, Any]:
         target = self._target
-        target = target if target and now < target.lapses else None
+        target, timetable = target if target and now < target.lapses else None, self._timetable_at(now)
         return {
             "target": target and float(f"{target.value / self._unit:.12g}"),
             "target_sender": target and target.sender,
             "target_lapses_in": target and round(target.lapses - now, 3),
             "out_of_service": [name for name in self._names if name in self.standing.out_of_service],
             "advise": self.standing.advise is not None,
+            **({"timetable": self._timetable_summary(timetable, now)} if timetable else {}),
         }
+
+    def _timetable_summary(self, timetable: FlowTimetable, now: float) -> dict[str, Any]:
+        flow = float(f"{timetable.flow(now) / self._station.units.flow:.7g}")
+        return {"flow": flow, "sender": timetable.sender, "lapses_in": round(timetable.lapses - now, 3)}
 
     def reminders(self) -> list[str]:
         out, advise = self.standing.out_of_service, self.standing.advise
@@ -90,7 +103,10 @@ class Remote:
         return f" To end that, allow {command}, or stop the daemon and delete {self._path.name}."
 
     def lapse(self, now: float) -> str | None:
-        """Words for a target that has just ended."""
+        """Words for a target or a timetable that has just ended."""
+        if (timetable := self._timetable) and now >= timetable.lapses:
+            self._timetable = None
+            return f"The timetable that {timetable.sender} sent has lapsed. The local target holds."
         target = self._target
         if target is None or now < target.lapses:
             return None
@@ -104,7 +120,7 @@ class Remote:
             fields = decode(message)
             request = read_request(message, fields)
             applied = self._admit(request, time)
-            text, changes = self._apply(request, now, alarms)
+            text, changes = self._apply(request, time, now, alarms)
         except RefusalError as refusal:
             text, reason = str(refusal), refusal.reason
         given, command = labels(fields)
@@ -147,10 +163,14 @@ class Remote:
             )
         return kept | {key: request.expires}
 
-    def _apply(self, request: Request, now: float, alarms: Collection[str]) -> tuple[str, dict[str, Any]]:
+    def _apply(
+        self, request: Request, time: float, now: float, alarms: Collection[str]
+    ) -> tuple[str, dict[str, Any]]:
         given = request.arguments
         if request.command == "set_target":
             return self._set_target(given["value"], request.sender, now), {}
+        if request.command == "set_timetable":
+            return self._set_timetable(request, time, now), {}
         if request.command == "set_service":
             return self._set_service(given["pump"], given["in_service"], request.sender)
         if request.command == "acknowledge":
@@ -178,6 +198,25 @@ class Remote:
             raise RefusalError("out_of_range", f"The target must be {low:g} to {high:g} {self._unit_name}.")
         self._target = RemoteTarget(value * self._unit, sender, now + lasts)
         return f"The target is {value:g} {self._unit_name} for {lasts:g} s, unless it is renewed."
+
+    def _set_timetable(self, request: Request, time: float, now: float) -> str:
+        if request.arguments["flows"] is None:
+            self._timetable = None
+            return "No timetable is in force. The local target holds."
+        station, longest = self._station, self._rules.longest_timetable
+        times, flows, lasts = read_steps(request.arguments["flows"], request.arguments["until"], time)
+        if lasts > longest:
+            raise RefusalError("out_of_range", f"until may be at most {longest:g} s ahead.")
+        spec, unit = station.spec.control.target, station.units.flow
+        utmost = _BEYOND_ALL_PUMPS * station.works.typical_flow * len(self._names) / unit
+        low, high = spec.range if spec and spec.range and spec.kind == "flow" else (0.0, utmost)
+        if not all(low <= flow <= high for flow in flows):
+            name = station.units.names()["flow"]
+            raise RefusalError("out_of_range", f"Each flow must be {low:g} to {high:g} {name}.")
+        self._timetable = FlowTimetable(
+            tuple(now + at for at in times), tuple(flow * unit for flow in flows), request.sender, now + lasts
+        )
+        return f"A timetable of {len(flows)} flows holds for {lasts:.0f} s, unless it is renewed."
 
     def _set_service(self, pump: str, in_service: bool, sender: str) -> tuple[str, dict[str, Any]]:
         if pump not in self._names:

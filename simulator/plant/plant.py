@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from controller.station.schema.station import StationSpec
 from simulator.plant.logger import Logger
@@ -12,6 +13,9 @@ from simulator.plant.surge import SurgingPipework
 from simulator.plant.vessel import Vessel
 from simulator.scenario_schema import PlantSpec, ProfileSpec, VesselSpec
 
+if TYPE_CHECKING:
+    from simulator.plant.mains import Mains
+
 HEAD_AIMS = ("pressure", "critical_point", "level", "schedule")
 _USUAL_SUBMERGENCE = 2.5  # m above min_suction_level
 _TO_SPARE = 1.0  # m by which a far end's target lies above what its consumers need
@@ -20,8 +24,10 @@ _USUAL_VESSEL = 60.0  # seconds of one pump's flow
 
 
 class Plant:
-    def __init__(self, station: StationSpec, spec: PlantSpec, seed: int, folder: Path) -> None:
-        """`folder` is where the scenario's own file names start from."""
+    def __init__(
+        self, station: StationSpec, spec: PlantSpec, seed: int, folder: Path, mains: "Mains | None" = None
+    ) -> None:
+        """`folder` is where the scenario's own file names start from. `mains` are shared with other plants."""
         self.station, self.spec, self._seed, self._units = station, spec, seed, station.units.sizes()
         self.machines = [Machine(name, station, spec) for name in station.pumps]
         self.time = self.energy = self.volume = self.shortfall = 0.0
@@ -42,9 +48,10 @@ class Plant:
         self.capacity = self.pump_flow * len(self.fleet)
         self.waterway: Waterway
         if spec.network:
+            from simulator.plant.mains import Mains
             from simulator.plant.network import Network
 
-            self.waterway = Network(spec.network, folder, self.machines)
+            self.waterway = Network(spec.network, mains or Mains(folder / spec.network.file), self.machines)
         else:
             self.waterway = self._pipework()
         self.waterway.solve(self.machines, 0.0)

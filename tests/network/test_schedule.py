@@ -83,7 +83,9 @@ def test_a_zone_with_no_tank_is_never_left_without_a_pump(scheduled):
 
 @pytest.mark.parametrize("level", ["0", "4"])
 def test_a_tank_may_begin_at_a_limit(scheduled, level):
-    found, judged = scheduled(ONE_PUMP.replace("38 2 0 4 100", f"38 {level} 0 4 25"), starts=3)
+    # EPANET lets nothing out of an empty tank, so the town is fed from the main.
+    text = ONE_PUMP.replace("service hill", "service out").replace("38 2 0 4 100", f"38 {level} 0 4 25")
+    found, judged = scheduled(text, starts=3)
     assert judged.faults == broken(found) == set()
 
 

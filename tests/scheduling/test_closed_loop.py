@@ -103,7 +103,7 @@ def test_without_prices_it_holds_the_level_until_they_come_and_after_they_end():
 
 def test_a_failed_solve_falls_back_and_is_tried_again(monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr(solver.Search, "run", lambda _: 1 / 0)
+        broken.setattr(solver, "least_bill", lambda *_: 1 / 0)
         run = run_of(well()).until(300)
     assert "the solve failed (ZeroDivisionError)" in run.alarms["no_schedule"]
     assert run.report.target == 2

@@ -50,7 +50,7 @@ def test_no_trouble_of_the_record_takes_control_away():
 
 
 def test_on_a_full_disk_messages_and_commands_go_on_and_the_history_catches_up(broker, centre, state):
-    with Cycling(station_with(broker.url, mqtt__commands=RULES), state) as daemon:
+    with capture_logs(), Cycling(station_with(broker.url, mqtt__commands=RULES), state) as daemon:
         daemon.cycle()
         epoch = centre.wait("telemetry")["epoch"]
         with full_disk():

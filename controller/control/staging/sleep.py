@@ -21,6 +21,7 @@ _LOW_FLOW, _LOW_FLOW_FIXED = 0.15, 0.35  # of the running pumps' usual flow
 _WORN = 0.88  # with no meter, the pumps may have only this share of their head, and give that much less
 _SHORTEST_SLEEP, _WATCH_TIME = 28.0, 5.0
 _LONGEST_BOOST = 120.0
+_STEADY = 0.001  # of the head, in a second
 _FIRST_RETRY, _LONGEST_RETRY = 60.0, 900.0
 
 
@@ -108,6 +109,7 @@ class Sleep:
                 flow < _LOW_FLOW * size
                 and self._mean_flow < 2 * _LOW_FLOW * size
                 and seen.head_soon > 0.97 * duty.head
+                and -seen.head_rate < _STEADY * duty.head
             )
         self._low_since = min(self._low_since, now) if low else math.inf
         # After a good sleep it is likely still night.

@@ -233,7 +233,7 @@ class Recorder:
             self.remote.answered()
 
     def _end_target(self, now: float) -> None:
-        if text := self.remote.lapse(now):
+        while text := self.remote.lapse(now):
             self._event(Entry(self._time(), "target_lapsed", text))
 
     def _account_for_power_cut(self) -> None:

@@ -12,6 +12,7 @@ from controller.network.planning.plan import Plan
 
 # Plans aim this far inside each limit, in metres, so that they hold however EPANET's steps fall.
 _LEVEL_MARGIN, _END_MARGIN, _PRESSURE_MARGIN, _LEAST_MARGIN = 0.012, 0.002, 0.02, 0.0005
+_UPSET = 30  # starts that it is worth to leave a pump as it is
 WORST_DEFICIT = 20.0  # m. A node that is cut off shows millions.
 _KWH_TO_LIFT = 9.81 / 3600 / 0.5  # a cubic metre by a metre, with a poor pump
 
@@ -33,6 +34,7 @@ class Rules:
     off: frozenset[str] = frozenset()
     bands: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # levels for a tank to keep within
     ends: Mapping[str, float] = field(default_factory=dict)  # the level to end at, if not that of the start
+    running: Mapping[str, bool] = field(default_factory=dict)  # as the horizon begins, where that is known
 
 
 class Trace(NamedTuple):
@@ -51,6 +53,9 @@ class Problem:
         self.model, self.rules, self.horizon = model, rules, model.horizon
         self.speeds = np.array([rules.speeds.get(p.name, p.speeds) for p in model.planned]).reshape(-1, 2)
         self.free = [at for at, pump in enumerate(model.planned) if pump.name not in rules.off]
+        self._running = {
+            at: rules.running[p.name] for at, p in enumerate(model.planned) if p.name in rules.running
+        }
         self.edges = _edges(model)
         least = dict.fromkeys(model.consumers, 0.0) | dict(rules.pressures)
         places = {name: at for at, name in enumerate(model.nodes)}
@@ -142,7 +147,10 @@ class Problem:
         )
 
     def merit(self, plan: Plan, trace: Trace) -> float:
-        return self.cost(trace) + self.breach(trace) + self.start_price * sum(d.starts for d in plan.duties)
+        starts = sum(duty.starts for duty in plan.duties)
+        # Without this, each new plan of a rolling horizon could begin with a switch of its own.
+        upsets = sum(plan.duties[pump].on_at(0) != on for pump, on in self._running.items())
+        return self.cost(trace) + self.breach(trace) + self.start_price * (starts + _UPSET * upsets)
 
 
 def _edges(model: Model) -> Array:

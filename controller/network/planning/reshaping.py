@@ -121,13 +121,15 @@ def shaken(problem: Problem, duty: Duty, random: Generator) -> Duty:
     return duty
 
 
-def shifted(problem: Problem, plan: Plan, seconds: int, horizon: int) -> Plan:
-    """An earlier plan of this horizon, as a first guess for one that begins so much later."""
-    duties = [
-        Duty.of([s._replace(time=s.time - seconds % horizon) for s in duty.switches], horizon, duty.always)
-        if pump in problem.free
-        else Duty()
-        for pump, duty in enumerate(plan.duties)
-    ]
-    speeds = plan.speeds[plan.blocks((problem.edges[:-1] + seconds) % horizon)]
-    return replace(plan, edges=problem.edges, duties=tuple(duties), speeds=np.clip(speeds, *problem.speeds.T))
+def shifted(problem: Problem, earlier: Problem, plan: Plan, seconds: int) -> Plan:
+    """An earlier plan, as a first guess for a horizon as long that begins so much later."""
+    horizon, had = problem.horizon, {earlier.model.planned[at].name: at for at in earlier.free}
+    guess = spread(problem, 1, 0.3, np.random.default_rng(0))
+    speeds, blocks = guess.speeds.copy(), plan.blocks((problem.edges[:-1] + seconds) % horizon)
+    for pump in problem.free:
+        if (was := had.get(problem.model.planned[pump].name)) is not None:
+            duty = plan.duties[was]
+            switches = [switch._replace(time=switch.time - seconds % horizon) for switch in duty.switches]
+            guess = guess.with_duty(pump, Duty.of(switches, horizon, duty.always))
+            speeds[:, pump] = plan.speeds[blocks, was]
+    return replace(guess, speeds=np.clip(speeds, *problem.speeds.T))

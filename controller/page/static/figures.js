@@ -22,8 +22,10 @@ function tile(id, name, quantity, value, lines, quality) {
 }
 
 function remoteNote(view) {
-  const { target, target_sender: sender, target_lapses_in: left } = view.orders ?? {};
-  if (target == null) return null;
+  const { target, target_sender, target_lapses_in, timetable } = view.orders ?? {};
+  if (target == null && !timetable) return null;
+  const [sender, left] =
+    target == null ? [`${timetable.sender}'s timetable`, timetable.lapses_in] : [target_sender, target_lapses_in];
   const lasts = left > A_YEAR ? "for over a year" : `until ${moment(view, Date.parse(view.time) + 1000 * left)}`;
   return html("span", { id: "remote" }, `Remote: ${sender}, ${lasts}`);
 }

@@ -64,7 +64,7 @@ class DeviceSpec(Section):
     single_writes: bool = False
     own_connection: bool = False
     ignore_transaction_id: bool = False
-    path: Annotated[str, Field(pattern=r"^(/[\w./:\-]{0,200})?$")] = ""
+    path: Annotated[str, Field(pattern=r"^(/[A-Za-z0-9_./:\-]{0,200})?$")] = ""
     security: Annotated[Literal["none", "sign", "sign-and-encrypt"], BeforeValidator(_lower)] | None = None
     cert_file: Line | None = None
     key_file: Line | None = None

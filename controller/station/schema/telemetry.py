@@ -94,15 +94,8 @@ class SparkplugSpec(Section):
     dead_bands: dict[Quantity, NotNegative] = {}
 
 
-class MqttSpec(LoginSpec):
+class BrokersSpec(LoginSpec):
     brokers: Annotated[list[BrokerEntry], Field(min_length=1, max_length=8)]
-    client_id: Line | None = None
-    interval: Duration = 0.0
-    keepalive: Annotated[Duration, Field(ge=1, le=600)] = 15.0
-    return_after: Annotated[Duration, Field(gt=0)] = 60.0
-    outbox_mb: Annotated[Positive, Field(ge=0.1)] = 500.0
-    commands: RemoteSpec = RemoteSpec()
-    sparkplug: SparkplugSpec | None = None
 
     def login(self, broker: BrokerSpec) -> LoginSpec:
         """The broker's own keys, and the section's where it has none."""
@@ -117,6 +110,21 @@ class MqttSpec(LoginSpec):
         for broker in self.brokers:
             self.login(broker).require_fit(broker.url)
         return self
+
+
+class MqttSpec(BrokersSpec):
+    client_id: Line | None = None
+    interval: Duration = 0.0
+    keepalive: Annotated[Duration, Field(ge=1, le=600)] = 15.0
+    return_after: Annotated[Duration, Field(gt=0)] = 60.0
+    outbox_mb: Annotated[Positive, Field(ge=0.1)] = 500.0
+    commands: RemoteSpec = RemoteSpec()
+    curves: bool = False
+    sparkplug: SparkplugSpec | None = None
+
+    @property
+    def publish_curves(self) -> bool:
+        return self.curves or "set_timetable" in self.commands.allow
 
 
 class RecordSpec(Section):
