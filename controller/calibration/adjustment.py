@@ -17,6 +17,7 @@ from controller.hydraulics.curves import Array
 
 _NUDGE = 1e-4
 _LEAST_NOISE = 2e-4
+_NEVER_WILD = 1.5e-3  # Means of many readings are smoother than any curve is true.
 _MOST_ROUNDS = 25
 
 
@@ -147,8 +148,11 @@ class Adjustment:
         ]
         excuse = np.minimum(np.array(usual) / steep, 1.0)
         inverse, strict = (
-            np.linalg.inv(np.diag(meters) + (slopes * inputs) @ slopes.transpose(0, 2, 1))
-            for slopes in (by_input, by_input * excuse[:, :, None])
+            np.linalg.inv(np.diag(own) + (slopes * inputs) @ slopes.transpose(0, 2, 1))
+            for own, slopes in (
+                (meters, by_input),
+                (np.maximum(meters, _NEVER_WILD**2), by_input * excuse[:, :, None]),
+            )
         )
         squares, count = np.einsum("rm,rmn,rn->r", misses, strict, misses), self._read.sum(axis=1)
         strangeness = squares / (count + 4 * np.sqrt(2 * count) + 2)

@@ -113,11 +113,11 @@ def _in_time(times: Array, ages: Array, gains: Array) -> tuple[RunLoss | None, f
 def wear_of(
     references: Sequence[Model], fit: Fit, record: Record, system: System | None
 ) -> list[Wear | None]:
-    """None for a pump that was not fitted."""
+    """None for a pump that was not fitted, or whose rows were all outliers."""
     heads, seconds = recorded_heads(fit.models, record, system), record.seconds()
     found: list[Wear | None] = []
     for pump, (reference, own) in enumerate(zip(references, fit.pumps, strict=True)):
-        if not own.rows:
+        if not (own.rows and (own.fates == Fate.USED).any()):
             found.append(None)
             continue
         ages = run_ages(record, pump)

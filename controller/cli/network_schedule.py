@@ -46,7 +46,7 @@ def schedule(
         list[str] | None, _option("PUMP,PUMP=PRICE", "For each kW of one station's peak. Repeatable.")
     ] = None,
     off: Annotated[list[str] | None, _option("PUMP", "A pump out of service. Repeatable.")] = None,
-    time_limit: Annotated[float | None, _option("SECONDS", "45, or 240 for more than 300 nodes.")] = None,
+    time_limit: Annotated[float | None, _option("SECONDS", "45, or 150 for more than 300 nodes.")] = None,
     out: Annotated[Path | None, _option("FILE.inp", "Write a model that runs to the schedule.")] = None,
     report: Annotated[Path | None, _option("FILE.html", "Write levels, pumps and prices as charts.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,

@@ -12,7 +12,7 @@ LEVEL_KINDS = ("level", "schedule")
 HEAD_VALUE_KINDS = ("pressure", "critical_point", *LEVEL_KINDS)
 HEAD_KINDS = ("system_curve", *HEAD_VALUE_KINDS)
 CONSUMER_KINDS = ("pressure", "system_curve", "critical_point")  # where consumers set the flow
-_START_COST = 600.0
+_START_COST = 3600.0
 
 
 @dataclass(frozen=True)

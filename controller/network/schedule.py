@@ -12,9 +12,9 @@ from controller.network.planning.problem import Problem, Rules
 from controller.network.planning.search import Effort, search
 from controller.station.validation import likely
 
-_RETRIES = 3
+_NUDGES = (1, -2, 3, -4, 6)  # s
 _LARGE = 300  # nodes
-_USUAL_SECONDS, _LONG_SECONDS = 45.0, 240.0
+_USUAL_SECONDS, _LONG_SECONDS = 45.0, 150.0
 
 
 class Schedule(NamedTuple):
@@ -47,18 +47,20 @@ def make_schedule(model: Model, rules: Rules, effort: Effort, guess: Plan | None
     problem = Problem(model, rules)
     plan = search(problem, effort, guess)
     found = _checked(problem, plan)
-    for _ in range(_RETRIES):
-        if (eased := _eased(found)) is None:
+    for nudge in _NUDGES:
+        if (eased := _eased(found, nudge)) is None:
             break
         found = min(_checked(problem, eased), found, key=lambda one: len(one.outcome.broken))
     return found
 
 
-def _eased(found: Schedule) -> Plan | None:
-    """At a switch EPANET may fail to settle its valves for one step. A second later it mostly does."""
-    plan, seconds = found.plan, {b.second for b in found.outcome.broken if b.rule == "pressure"}
+def _eased(found: Schedule, nudge: int) -> Plan | None:
+    """EPANET may fail to settle its valves for one step. With the steps shifted a little it mostly does."""
+    plan, times = found.plan, [switch.time for duty in found.plan.duties for switch in duty.switches]
+    passing = {breach.second for breach in found.outcome.broken if breach.rule == "pressure"}
+    moved = {max((time for time in times if time <= second), default=0) for second in passing} - {0}
     for pump, duty in enumerate(plan.duties):
-        switches = [s._replace(time=s.time + 1) if s.time in seconds and s.time else s for s in duty.switches]
+        switches = [s._replace(time=s.time + nudge) if s.time in moved else s for s in duty.switches]
         plan = plan.with_duty(pump, Duty.of(switches, found.problem.horizon, duty.always))
     return None if plan.duties == found.plan.duties else plan
 

@@ -44,7 +44,7 @@ def published():
         said, seconds, judged = scheduled(reference_file(f"data/epanet/{name}.inp"), pressures, may_fill)
         print(
             f"{name}: {judged.cost:.2f} by the judge and {said['cost']:.2f} as reported, {100 * (judged.cost / aim - 1):+.2f} %"
-            f" on {aim}, in {seconds:.0f} s. Faults: {sorted(judged.faults) or 'none'}",
+            f" on {aim}, in {seconds:.0f} s. Faults: {sorted(judged.faults)[:5] or 'none'}, of which it lists {said['broken'][:2]}",
             flush=True,
         )
 

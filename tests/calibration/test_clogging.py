@@ -38,7 +38,7 @@ def test_a_clogging_pump_is_rested_and_that_pays(absent):
 
 
 def test_it_runs_on_if_a_start_costs_more():
-    run = Run(station(staging__start_cost="2h"), plant=STEADY | {"pumps": {"V1": {"clogging": 12}}})
+    run = Run(station(staging__start_cost="8h"), plant=STEADY | {"pumps": {"V1": {"clogging": 12}}})
     assert run.until(3 * HOUR).running == {"V1", "V2"}
     assert clogging_notes(run)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+from controller.daemon.closed_loop import ClosedLoop
 from controller.station.timetable import Timetable
 from simulator.baselines import Twin
 from simulator.trial import Trial
@@ -136,7 +137,10 @@ def exported(case, days, folder, row=QUARTER):
 
 
 def in_closed_loop(case, station, days, plant=None):
-    trial = Trial(scenario := _scenario(case, station, plant))
+    """The plant's wear is counted from the data sheet, whatever curves the controller is given."""
+    true = changed(case.station, control=station["control"])
+    trial = Trial(scenario := _scenario(case, true, plant))
+    trial.loop = ClosedLoop(_scenario(case, station, plant).station)
     meters = Meters(trial.site, scenario)
     for _ in trial.run(days * DAY):
         meters.note()

@@ -98,14 +98,16 @@ def hindsight(works, duties, starts):
 
     powers = [
         flow * head * for_each_metre(round(100 * math.log(flow)), round(100 * math.log(head)), round(level))
-        for flow, head, level, _ in duties
-    ]
-    # Where rounding or a transient leaves no set that fits, any set is allowed the power that was drawn.
-    powers = [
-        row if np.isfinite(row).any() else np.full_like(row, duty[3])
-        for row, duty in zip(powers, duties, strict=True)
+        for flow, head, level, *_ in duties
     ]
     kinds = [works.kinds(pumps) for pumps in sets]
+    # What really ran is always a choice, even outside its allowed range. Otherwise this would be no bound.
+    for row, (*_, drawn, ran) in zip(powers, duties, strict=True):
+        if not np.isfinite(row).any():
+            row[:] = drawn
+        if works.kinds(ran) in kinds:
+            place = kinds.index(works.kinds(ran))
+            row[place] = min(row[place], drawn)
     needed = np.array([[sum(max(b.count(k) - a.count(k), 0) for k in set(b)) for b in kinds] for a in kinds])
 
     def bound(price):
@@ -166,7 +168,8 @@ def judged(name, days, theirs=None):
                 if target.value
                 else scenario.station.works.system.curve(level).head(flow)
             )
-            duties.append((flow, owed, level, plant.power))
+            ran = [at for at, machine in enumerate(plant.machines) if machine.running]
+            duties.append((flow, owed, level, plant.power, ran))
     ours, theirs = _figures(trial.tally), theirs or under_the_twin(scenario, days)
     excess = sum(duty[3] for duty in duties) / hindsight(scenario.station.works, duties, ours[0]) - 1
     saving = 1 - ours[1] / theirs[1]

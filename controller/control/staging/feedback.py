@@ -14,6 +14,7 @@ from controller.hydraulics.curves import Span
 _NEW_FLOW, _NEW_HEAD, _PATTERN_LASTS = 0.04, 0.02, 60.0
 # The pumps in doubt take turns to run this much slower, so that the one meter can tell them apart.
 _PROBE, _PROBE_LASTS = 0.08, 120.0
+_LEAD = 0.0003  # of the head. A loop trails a rising demand, and consumers go without for as long as it does.
 _COASTING = -0.02  # below the speed at which the check valve shuts
 
 
@@ -54,7 +55,7 @@ class Feedback:
                 for p, s in running.ours.items()
             }
             return Wish(shut, _COASTING)
-        head = duty.head + duty.boost
+        head = min(duty.head * (1 + _LEAD), max(duty.most_head, duty.head)) + duty.boost
         correction = self._loop.correction(head, seen.head_now, elapsed)
         flow = tracked.total(running.before, head) - tracked.total(running.others, head + correction)
         if flow > 0.05 * sharing.capacity.works.typical_flow:

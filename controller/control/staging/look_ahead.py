@@ -24,6 +24,7 @@ Pumps = tuple[int, ...]
 
 STEP = 900.0
 _STEPS = 80
+_DAYS = 3  # like the one to come, so that a small saving that lasts can pay for a start
 _MOST_SETS = 40
 _FLOW_GRID, _HEAD_GRID = 0.025, 0.02  # shares between the duties that are costed
 _COSTED_AT_A_TIME, _MOST_KEPT = 24, 20_000  # so that no cycle is held up
@@ -61,7 +62,7 @@ class LookAhead:
             if self._allowance < 0:
                 return None
             starts, to_go = self._starts(sharing, sets), np.zeros(len(sets))
-            for cost in costs[::-1]:
+            for cost in np.tile(costs[::-1], (_DAYS, 1)):
                 to_go = (starts + cost + to_go).min(axis=1)
             self._terms, self._to_go = terms, dict(zip(sets, (starts[0] + to_go).tolist(), strict=True))
         sets = list(self._to_go)

@@ -16,7 +16,7 @@ from controller.control.staging.sharing import Option
 from controller.hydraulics.waterworks import Waterworks
 
 # A duty that has stayed within this share for this long is expected to go on this many times as long.
-_STEADY, _STEADY_FOR, _STEADY_GOES_ON = 0.02, 5400.0, 12
+_STEADY, _STEADY_FOR, _STEADY_GOES_ON = 0.02, 5400.0, 48
 _QUICKEST_STOP, _RUN_OUT_LASTS = 20.0, 90.0
 _IDLING, _IDLING_LASTS = 0.6, 60.0
 _SHUT_IN = 0.1  # of a pump's usual flow

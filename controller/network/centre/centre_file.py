@@ -55,7 +55,7 @@ class CentreSpec(Section):
 
     @model_validator(mode="after")
     def _renewed_in_time(self) -> Self:
-        if self.timetable_lasts < self.plan_every + 2 * (self.time_limit or 240):
+        if self.timetable_lasts < self.plan_every + 2 * (self.time_limit or 150):
             raise ValueError("timetable_lasts must exceed plan_every by twice time_limit. Raise it.")
         return self
 

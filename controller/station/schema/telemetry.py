@@ -83,7 +83,17 @@ def _topic_level(text: str) -> str:
 
 TopicLevel = Annotated[str, AfterValidator(_topic_level)]
 Quantity = Literal[
-    "flow", "head", "power", "speed", "blade", "percent", "specific_energy", "energy", "seconds", "hours"
+    "flow",
+    "head",
+    "level",
+    "power",
+    "speed",
+    "blade",
+    "percent",
+    "specific_energy",
+    "energy",
+    "seconds",
+    "hours",
 ]
 
 

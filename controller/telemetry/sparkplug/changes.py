@@ -15,7 +15,8 @@ from controller.units import KILOWATT_HOUR, SPECIFIC_WEIGHT
 
 VERSION = 1
 EVENT = Tag("event", "text", "The latest event, as JSON")
-_SHARE = 0.005  # of one pump's flow or power: below what a flow meter can tell
+_SHARE = 0.01  # of one pump's flow or power, which is about what a flow meter can tell
+_LEVEL = 0.05  # m
 _FLOAT = struct.Struct("f")
 _SIZED = ("flow", "head", "power")
 
@@ -50,13 +51,14 @@ def dead_bands(station: Station) -> dict[str, float]:
     power = SPECIFIC_WEIGHT * flow * head
     usual = {
         "flow": _SHARE * flow / units.flow,
-        "head": 0.05 / units.head,
+        "head": _SHARE / 2 * head / units.head,
+        "level": _LEVEL / units.head,
         "power": _SHARE * power / units.power,
         "specific_energy": _SHARE * SPECIFIC_WEIGHT * head / KILOWATT_HOUR,
         "energy": 60 * power / KILOWATT_HOUR,
         "speed": 0.2,
         "blade": 0.1,
-        "percent": 0.2,
+        "percent": 1.0,
         "seconds": 60.0,
         "hours": 0.1,
     }
@@ -73,7 +75,9 @@ class Changes:
         bands, self._tags = dead_bands(station), tags
         # An order is shown exactly as it was given.
         self.bands = {
-            n: 0.0 if t.command else bands[t.quantity] for n, t in tags.items() if t.kind == "number"
+            name: 0.0 if tag.command else bands["level" if name.endswith("_level") else tag.quantity]
+            for name, tag in tags.items()
+            if tag.kind == "number"
         }
         self._sizes = {quantity: getattr(station.units, quantity) for quantity in _SIZED}
         self._interval = max(station.spec.mqtt.interval - station.settings.cycle / 2, 0.0)
