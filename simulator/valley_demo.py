@@ -25,7 +25,7 @@ _PATIENCE = 10.0
 
 
 class ValleyDemo:
-    """Also everyone's clock. The plant waits for the broker and the planner, so a slow computer is no harm."""
+    """Also everyone's clock. The plant waits for the broker and the planner, however slow they are."""
 
     def __init__(self) -> None:
         self._midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0).timestamp()

@@ -29,7 +29,7 @@ class Characteristic:
         self.blade = blade
         self.train = train
         self._moody = moody
-        self._branch_loss = branch_loss
+        self.branch_loss = branch_loss
         self._net = curve.head - branch_loss * curve.flow**2
         self._output = SPECIFIC_WEIGHT * curve.flow * curve.head / curve.efficiency / train.transmission
         self._net_and_output = self._net + 1j * self._output  # one interpolation then serves both
@@ -75,7 +75,7 @@ class Characteristic:
         motor_input, power = self.train.inputs(output)
         outside = max(curve.band[0] - similar_flow, similar_flow - curve.band[1], 0.0)
         stages = (motor_input, output, output * self.train.transmission)
-        pump_head = head + self._branch_loss * flow * flow
+        pump_head = head + self.branch_loss * flow * flow
         return PumpPoint(
             flow, speed, self.blade, pump_head, power, outside / curve.best_flow, stages, on_curve
         )

@@ -18,7 +18,7 @@ def _similar_curve(unit: Unit, blade: float | None, flows: Span) -> Array:
     assert not isinstance(unit, SurfaceUnit)
     shape, similar = unit.at(unit.usual_blade if blade is None else blade), np.linspace(*flows, _POINTS)
     heads = np.interp(similar, shape.curve.flow, shape.curve.head)
-    return np.column_stack([similar, heads - shape.point(1.0, 1.0, 0.0).pump_head * similar**2])
+    return np.column_stack([similar, heads - shape.branch_loss * similar**2])
 
 
 def _heads(unit: SurfaceUnit, count: int) -> list[float]:

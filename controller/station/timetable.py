@@ -47,7 +47,7 @@ def timetabled_target(spec: StationSpec, target: Target) -> Target:
     if spec.schedule and spec.schedule.reserve:
         return scheduled_target(spec, target)
     assert spec.storage is not None
-    head, given = spec.units.sizes().head, spec.control.levels and spec.control.levels.override
+    head, given = spec.units.sizes().head, spec.control.levels.override if spec.control.levels else None
     spent, urgent = (
         head * level for level in usable_levels(spec)[:: 1 if spec.storage.side == "suction" else -1]
     )

@@ -27,7 +27,7 @@ class Plant:
     def __init__(
         self, station: StationSpec, spec: PlantSpec, seed: int, folder: Path, mains: "Mains | None" = None
     ) -> None:
-        """`folder` is where the scenario's own file names start from. `mains` are shared with other plants."""
+        """The scenario's own file names start from `folder`. `mains` are shared with other plants."""
         self.station, self.spec, self._seed, self._units = station, spec, seed, station.units.sizes()
         self.machines = [Machine(name, station, spec) for name in station.pumps]
         self.time = self.energy = self.volume = self.shortfall = 0.0

@@ -43,8 +43,9 @@ def published():
     for name, pressures, may_fill, aim in PUBLISHED:
         said, seconds, judged = scheduled(reference_file(f"data/epanet/{name}.inp"), pressures, may_fill)
         print(
-            f"{name}: {judged.cost:.2f} by the judge and {said['cost']:.2f} as reported, {100 * (judged.cost / aim - 1):+.2f} %"
-            f" on {aim}, in {seconds:.0f} s. Faults: {sorted(judged.faults)[:5] or 'none'}, of which it lists {said['broken'][:2]}",
+            f"{name}: {judged.cost:.2f} by the judge and {said['cost']:.2f} as reported,"
+            f" {100 * (judged.cost / aim - 1):+.2f} % on {aim}, in {seconds:.0f} s."
+            f" Faults: {sorted(judged.faults)[:5] or 'none'}, of which it lists {said['broken'][:2]}",
             flush=True,
         )
 
@@ -59,8 +60,9 @@ def seeded(count, first):
             _, hurried, quick = scheduled(path, None, (), "--time-limit=5")
         tanks, pumps = size(seed)
         print(
-            f"{seed:4} {tanks:5} {pumps:5} {rule.cost:11.1f} {quick.cost:9.1f}{' !'[bool(quick.faults)]} {judged.cost:10.1f}"
-            f" {100 * (1 - judged.cost / rule.cost):5.1f}% {hurried:4.0f} {seconds:3.0f}  {sorted(judged.faults) or 'none'}",
+            f"{seed:4} {tanks:5} {pumps:5} {rule.cost:11.1f} {quick.cost:9.1f}{' !'[bool(quick.faults)]}"
+            f" {judged.cost:10.1f} {100 * (1 - judged.cost / rule.cost):5.1f}% {hurried:4.0f} {seconds:3.0f}"
+            f"  {sorted(judged.faults) or 'none'}",
             flush=True,
         )
 

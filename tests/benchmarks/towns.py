@@ -11,7 +11,7 @@ USUAL = ("m-station", "unequal", *map(str, range(20)))
 
 
 def main(days="30", *names):
-    print("Station    Starts  twin  Unserved %   twin  Saved %  Over hindsight %  Out of band %  twin  Fails")
+    print("Station    Starts  twin  Unserved %   twin  Saved %  Over hindsight %  Out of band %  twin")
     for name in names or USUAL:
         it = judged(name, float(days))
         print(

@@ -1,4 +1,4 @@
-"""The valley in memory: real controllers and a real centre, which pass each other the bytes that MQTT would."""
+"""The valley in memory: real controllers and a real centre, which exchange the bytes that MQTT would."""
 
 import json
 import math

@@ -171,7 +171,7 @@ class Centre:
         return flows[max(sum(time <= utc for time, _ in flows) - 1, 0) :]
 
     def commands(self, now: float, utc: float) -> list[Message]:
-        """Each new plan goes out at once, and again to a station that shows no timetable, as after a restart."""
+        """A new plan goes out at once, and again to a station that shows none, as after a restart."""
         messages = []
         for member in self.members.values() if self.commanding and self.plan else ():
             if (news := member.news(now)) is None:

@@ -49,7 +49,7 @@ class Demand:
     def note(
         self, flows: Mapping[str, float], levels: Mapping[str, float], second: float, now: float
     ) -> None:
-        """`flows` and `levels` hold only what is measured now. `second` is the time in the model's patterns."""
+        """`flows` and `levels` hold only what is measured now. `second` is the model's pattern time."""
         elapsed, self._last = now - self._last, now
         for zone in self.zones:
             tanks = [self._model.tanks[at] for at in zone.tanks]
@@ -85,7 +85,7 @@ class Demand:
         used, forecast = (
             sum(part) + trust for part in ([z.used for z in zones], [z.forecast for z in zones])
         )
-        return min(max(used / forecast, _FACTORS[0]), _FACTORS[1]) if forecast > 0 else 1.0
+        return min(max(float(used / forecast), _FACTORS[0]), _FACTORS[1]) if forecast > 0 else 1.0
 
     def by_node(self) -> dict[int, float]:
         factors = self.factors()
