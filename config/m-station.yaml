@@ -1,4 +1,4 @@
-# City supply station M, complete enough to run: `pumpwright demo` uses this file.
+# City supply station M, complete enough to run.
 # Published (docs/methods.md): head curve, parabolas, system curve, three drives at most.
 # Assumed: everything else.
 version: 1

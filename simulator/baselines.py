@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.units import KILOWATT_HOUR
 from simulator.plant.pipework import Pipework
+from simulator.plc.cascade import HeadCurve
 from simulator.scenario import Scenario
 from simulator.site import Site
 from simulator.tally import Tally
@@ -20,8 +21,8 @@ def supplied(tally: Tally) -> bool:
 class Twin:
     """The same plant, demand and faults, with no daemon."""
 
-    def __init__(self, scenario: Scenario, pressure: float | None = None, throttling: bool = False) -> None:
-        self.site = Site(scenario, pressure, throttling)
+    def __init__(self, scenario: Scenario, curve: HeadCurve | None = None, throttling: bool = False) -> None:
+        self.site = Site(scenario, curve, throttling)
         self.tally = Tally(self.site)
         self._step = min(max(scenario.station.settings.cycle, 1.0), 10.0)
 
@@ -50,14 +51,33 @@ class Baselines:
             # The lowest constant pressure that serves the peak.
             pressure = system.static_head + system.resistance * main.demand.highest**2
             self.twins["constant_pressure"] = Twin(
-                scenario, min(pressure, scenario.station.works.limits.max_discharge_head)
+                scenario, HeadCurve(min(pressure, scenario.station.works.limits.max_discharge_head))
             )
+        if plant.far_target is not None:
+            self.twins["true_curve"] = Twin(scenario, HeadCurve(plant.far_target, main.resistance))
         if plant.aim in ("system_curve", "pressure", "flow", "level"):
             self.twins["throttling"] = Twin(scenario, throttling=True)
 
     def run(self, until: float) -> None:
         for twin in self.twins.values():
             twin.run(until)
+
+    def levers(self, tally: Tally) -> dict[str, float] | None:
+        """The kWh saved, split at the twin that holds the far end by the true curve."""
+        plant, between = tally.site.plant, self.twins.get("true_curve")
+        if between is None or not supplied(tally):
+            return None
+        constant, curve = (twin.energy_for(plant.volume) for twin in (self.conventional, between))
+        return {
+            "head_kwh": (constant - curve) / KILOWATT_HOUR,
+            "dispatch_kwh": (curve - plant.energy) / KILOWATT_HOUR,
+        }
+
+    def saving(self, tally: Tally) -> dict[str, float] | None:
+        """So far, as the demo's page shows it."""
+        plant, levers = tally.site.plant, self.levers(tally)
+        baseline = self.conventional.energy_for(plant.volume)
+        return levers | {"percent": 100 * (1 - plant.energy / baseline)} if levers and baseline else None
 
     def summary(self, tally: Tally, cycles: int) -> dict[str, Any]:
         plant = tally.site.plant
@@ -78,6 +98,7 @@ class Baselines:
             "saving": 100 * (1 - plant.energy / baseline) if baseline and supplied(tally) else None,
             "supplied": supplied(tally),
             "baselines": beside,
+            "levers": self.levers(tally),
         }
 
     def _figures(self, tally: Tally, energy: float) -> dict[str, Any]:

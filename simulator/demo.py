@@ -1,4 +1,4 @@
-"""Station M's day in two minutes: the real daemon, over real sockets, on a faster clock."""
+"""A town's day in two minutes: the real daemon, over real sockets, on a faster clock."""
 
 import tempfile
 import time
@@ -12,7 +12,7 @@ from controller.daemon.cycle import Daemon
 from controller.page.page import Page
 from controller.station.document import Document
 from controller.station.load import build_station
-from simulator.baselines import Baselines, supplied
+from simulator.baselines import Baselines
 from simulator.broker import embedded_broker
 from simulator.scenario import examples, read_scenario
 from simulator.servers import LOOPBACK
@@ -28,7 +28,7 @@ class Demo:
 
     def __init__(self) -> None:
         folder = examples()
-        self.scenario = read_scenario(folder / "m-station.yaml", folder / "scenarios" / "m-station.yaml")
+        self.scenario = read_scenario(folder / "town.yaml", folder / "scenarios" / "town.yaml")
         self.site, self.baselines = Site(self.scenario), Baselines(self.scenario)
         self.tally = Tally(self.site)
         self.cycles = 0
@@ -79,9 +79,7 @@ class Demo:
         self._served.publish(self.site.status, self.site.plant.far_report)
         self.tally.note(seconds)
         self.baselines.run(self.now())
-        if twin := self.baselines.conventional.energy_for(self.site.plant.volume):
-            saving = 100 * (1 - self.site.plant.energy / twin)
-            self._page.twin_saving = saving if supplied(self.tally) else None
+        self._page.twin_saving = self.baselines.saving(self.tally)
         self.cycles += 1
         return report
 

@@ -7,6 +7,7 @@ from controller import layout
 from simulator.plant.machines import Machine
 from simulator.plant.plant import Plant
 from simulator.plant.sensors import Sensors
+from simulator.plc.cascade import HeadCurve
 from simulator.plc.plc import Plc
 from simulator.scenario import Scenario
 from simulator.scenario_schema import DeliveryFault, FaultSpec, PlantFault, SignalFault, SupplyFault
@@ -21,18 +22,18 @@ class Site:
     def __init__(
         self,
         scenario: Scenario,
-        pressure: float | None = None,
+        curve: HeadCurve | None = None,
         throttling: bool = False,
         mains: "Mains | None" = None,
     ) -> None:
-        """It starts as local control would have left it. `pressure` and `throttling` change that control."""
+        """It starts as local control would have left it. `curve` and `throttling` change that control."""
         station, spec = scenario.station, scenario.spec
         self.plant = Plant(station.spec, spec.plant, spec.seed, scenario.folder, mains)
         self.sensors = Sensors(self.plant, spec.seed)
         settings = station.settings
         timeout = spec.plc.timeout or min(max(settings.stale_after, 3 * settings.cycle, 2.0), 600.0)
         self.plant.waterway.bypass = throttling
-        self.plc = Plc(self.plant, self.sensors, timeout, pressure)
+        self.plc = Plc(self.plant, self.sensors, timeout, curve)
         self.silence = bytes(layout.COMMAND.packing(len(station.works.pumps)).size)
         self.faults: list[FaultSpec] = []  # in force now
         self._timetable, self._head_unit = spec.faults, station.units.head

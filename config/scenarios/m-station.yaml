@@ -1,4 +1,4 @@
-# A town's day at station M. `pumpwright demo` runs this.
+# A town's day at station M.
 version: 1
 duration: 24h
 plant:

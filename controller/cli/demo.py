@@ -36,7 +36,7 @@ def demo(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Watch the daemon run a simulated city supply station for a day, in about two minutes."""
+    """Watch the daemon run a simulated town's supply station for a day, in about two minutes."""
     from controller.daemon.process import Signals
     from simulator.demo import Demo
 

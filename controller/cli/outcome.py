@@ -8,6 +8,7 @@ from controller.units import Units
 _NAMES = {
     "conventional": "Local control, same target",
     "constant_pressure": "Local control, constant pressure",
+    "true_curve": "Well tuned, on the true system curve",
     "throttling": "Full speed, throttled",
 }
 
@@ -26,10 +27,19 @@ def print_outcome(summary: dict[str, Any], units: Units) -> None:
         ]
         return [name, *numbers, cell(run["out_of_band"], 1)]
 
-    rows = [row("Pumpwright", summary), *(row(_NAMES[n], run) for n, run in summary["baselines"].items())]
+    names = _NAMES | (
+        {"conventional": _NAMES["constant_pressure"]} if "true_curve" in summary["baselines"] else {}
+    )
+    rows = [row("Pumpwright", summary), *(row(names[n], run) for n, run in summary["baselines"].items())]
     out.print(f"\n{summary['station']}: {summary['hours']:.1f} simulated hours, {summary['cycles']} cycles\n")
     out.print(table(["Control", "kWh", "Saved %", units.volume_label, "Starts", "Out of band %"], rows))
     out.print("\nAll simulated. Each baseline is a twin plant, its energy scaled to the same water.")
+    if (levers := summary["levers"]) and summary["baseline_kwh"]:
+        head, dispatch = (
+            f"{kwh:.0f} kWh ({100 * kwh / summary['baseline_kwh']:.1f} %)" for kwh in levers.values()
+        )
+        out.print(f"Against constant pressure, the lower head saves {head}.")
+        out.print(f"The choice of pumps and speeds, less the cost of learning the head, saves {dispatch}.")
     out.print(f"The PLC followed the daemon for {summary['in_control']:.1f} % of the time.")
     if summary["levels"]:
         out.print("The storage's level ranged from {:.2f} to {:.2f}.".format(*summary["levels"]))

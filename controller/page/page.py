@@ -48,7 +48,7 @@ class Page:
     ) -> None:
         self._station, self._files, self._states = station, _files(), States(station, simulated)
         self._state_dir = state_dir
-        self.twin_saving: float | None = None  # in %, which only a simulation can know
+        self.twin_saving: dict[str, float] | None = None  # which only a simulation can know
         self._latest: Moment | None = None
         self._stale_after = max(3 * station.settings.cycle, 3.0)
         self._view: tuple[Moment | None, bytes] = None, b""

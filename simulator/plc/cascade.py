@@ -1,6 +1,7 @@
 """A head or a flow held by a PI loop on one common speed, with pumps added and dropped in cascade."""
 
 import math
+from typing import NamedTuple
 
 from simulator.plant.machines import Machine
 from simulator.plant.plant import Plant
@@ -16,20 +17,26 @@ _RECOVERING = 0.8  # a shortage that has shrunk to this share needs no other pum
 _AT_FULL_SPEED, _REVIEW, _SMOOTHING, _BOOSTER_DELAY = 5.0, 10.0, 8.0, 60.0  # seconds
 
 
+class HeadCurve(NamedTuple):
+    """A discharge head to hold in place of the station's own target."""
+
+    static: float
+    resistance: float = 0.0
+
+
 class Cascade:
     def __init__(
-        self, plant: Plant, rota: Rota, known: Commissioning, readings: Transmitters, pressure: float | None
+        self, plant: Plant, rota: Rota, known: Commissioning, readings: Transmitters, curve: HeadCurve | None
     ) -> None:
-        """`pressure` is held in place of the station's own target."""
         self._plant, self._rota, self._known, self._readings = plant, rota, known, readings
         station, units, water = plant.station, plant.station.units.sizes(), plant.waterway
-        self._pressure, self._throttling = pressure, water.bypass
-        self._holds_head = pressure is not None or plant.aim in ("pressure", "system_curve")
+        self._curve, self._throttling = curve, water.bypass
+        self._holds_head = curve is not None or plant.aim in ("pressure", "system_curve")
         system = station.system
         self._static = (system.static_head or 0.0) * units.head if system else 0.0
         self._resistance = system.resistance * units.resistance if system else known.resistance
         self._lasting = station.staging.switch_after if station.staging else 300.0
-        if plant.aim == "pressure":
+        if plant.aim == "pressure" and not curve:
             self._lasting = min(self._lasting, _BOOSTER_DELAY)
         self._suction, self._flow, self._head = water.suction_level, 0.0, plant.head  # smoothed
         self._by_curves = 0.0  # the flow that the running pumps' speeds stand for, smoothed
@@ -54,8 +61,8 @@ class Cascade:
     def _target(self) -> float:
         """A head above the datum, or a flow."""
         plant = self._plant
-        if self._pressure is not None:
-            return self._pressure
+        if self._curve:
+            return self._curve.static + self._curve.resistance * self._flow**2
         if plant.aim == "system_curve":
             tank = self._readings.get("discharge_level")
             return (self._static if tank is None else tank) + self._resistance * self._flow**2

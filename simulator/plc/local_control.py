@@ -5,7 +5,7 @@ they had been measured on site, which is the safe side for a baseline.
 """
 
 from simulator.plant.plant import Plant
-from simulator.plc.cascade import Cascade
+from simulator.plc.cascade import Cascade, HeadCurve
 from simulator.plc.commissioning import Commissioning
 from simulator.plc.level_control import LevelControl
 from simulator.plc.rota import Rota
@@ -14,8 +14,7 @@ from simulator.plc.transmitters import Transmitters
 
 
 class LocalControl:
-    def __init__(self, plant: Plant, starters: Starters, pressure: float | None) -> None:
-        """`pressure` is held in place of the station's own target."""
+    def __init__(self, plant: Plant, starters: Starters, curve: HeadCurve | None) -> None:
         self.settling = False  # the plant's clock is held, before a run
         known, self._readings = Commissioning(plant), Transmitters(plant.station)
         self._rota = Rota(plant, starters, known)
@@ -23,7 +22,7 @@ class LocalControl:
         if plant.station.storage and plant.aim in ("level", "schedule"):
             self._loop = LevelControl(plant, self._rota, known, self._readings)
         else:
-            self._loop = Cascade(plant, self._rota, known, self._readings, pressure)
+            self._loop = Cascade(plant, self._rota, known, self._readings, curve)
 
     def track(self) -> None:
         """While the daemon is followed, so that a hand-back starts from what runs."""

@@ -5,6 +5,7 @@ import math
 from controller import layout
 from simulator.plant.plant import HEAD_AIMS, Plant
 from simulator.plant.sensors import Sensors
+from simulator.plc.cascade import HeadCurve
 from simulator.plc.local_control import LocalControl
 from simulator.plc.starters import Starters
 from simulator.plc.watchdog import Watchdog
@@ -15,14 +16,16 @@ _LOCKED_FOR = 60.0
 
 
 class Plc:
-    def __init__(self, plant: Plant, sensors: Sensors, timeout: float, pressure: float | None = None) -> None:
+    def __init__(
+        self, plant: Plant, sensors: Sensors, timeout: float, curve: HeadCurve | None = None
+    ) -> None:
         station, head = plant.station, plant.station.units.sizes().head
         self._plant, self._sensors = plant, sensors
         self._signature = layout.signature(station.station, station.pumps)
         self._packing = layout.STATUS.packing(len(station.pumps))
         self.watchdog = Watchdog(self._signature, len(station.pumps), timeout)
         self.starters = Starters(station, plant.machines)
-        self.local = LocalControl(plant, self.starters, pressure)
+        self.local = LocalControl(plant, self.starters, curve)
         self.faults: set[str] = set()
         self.permit_switch = True
         low, high = station.limits.min_suction_level, station.limits.max_discharge_head

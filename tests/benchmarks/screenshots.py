@@ -5,13 +5,14 @@
 
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from simulator.demo import Demo
 from tests.support.browser import SCREENS, chromium, layout_faults, resize, tab
 from tests.support.files import ROOT, reference_file
 from tests.support.in_process import pumpwright
-from tests.support.watched import STATIONS, Recorded, served, shipped, station_file
+from tests.support.watched import STATIONS, Recorded, fetch, served, shipped, station_file
 
 HOURS = 13
 
@@ -42,12 +43,15 @@ def after_a_shift(browser, name, state):
 
 
 def renew_demo():
-    with (
-        chromium() as browser,
-        tempfile.TemporaryDirectory() as state,
-        after_a_shift(browser, "m-station", Path(state)) as (shown, refresh),
-    ):
-        refresh()
+    with chromium() as browser, Demo() as demo, ExitStack() as stack:
+        while demo.now() < HOURS * 3600:
+            demo.cycle()
+            if demo.cycles % 60 == 0:  # as often as a page would look
+                fetch(demo.page, "/healthz")
+        shown = stack.enter_context(tab(browser, demo.page))
+        shown.wait_for_selector("#events li")
+        demo.cycle()
+        shown.wait_for_selector("#lost", state="hidden")
         resize(shown, "desk")
         shown.screenshot(path=ROOT / "docs" / "demo.png", full_page=True)
 

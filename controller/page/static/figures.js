@@ -68,9 +68,18 @@ function savingTile(view, units) {
   const now = apart ? "The advice is not about energy" : compared;
   const total = `${number(saving.total_kwh, 0)}\u00a0kWh (${units.percent.say(saving.total_percent)})`;
   const overall = saving.total_percent == null ? "" : `. Since ${moment(view, view.since)}: ${total}`;
-  const twin = view.twin_saving == null ? "" : `; ${units.percent.say(view.twin_saving)} against a twin plant`;
-  const shown = tile("saving", name, units.percent, apart ? null : saving.percent, [now + overall, baseline + twin]);
+  const shown = tile("saving", name, units.percent, apart ? null : saving.percent, [now + overall, baseline]);
   shown.firstChild.append(html("span", { class: "tag" }, "modelled"));
+  return shown;
+}
+
+function twinTile({ percent, head_kwh, dispatch_kwh }, units) {
+  const kwh = (value) => `${number(value, 0)}\u00a0kWh`;
+  const shown = tile("saving", "Saving", units.percent, percent, [
+    `${kwh(head_kwh + dispatch_kwh)} so far against a twin plant on constant pressure`,
+    `Lower head ${kwh(head_kwh)}, choice of pumps ${kwh(dispatch_kwh)}`,
+  ]);
+  shown.firstChild.append(html("span", { class: "tag" }, "simulated"));
   return shown;
 }
 
@@ -102,6 +111,6 @@ export function showFigures(view) {
       [mean && `Mean ${mean}`, mean && since],
       view.quality.power ?? view.quality.flow,
     ),
-    savingTile(view, units),
+    view.twin_saving ? twinTile(view.twin_saving, units) : savingTile(view, units),
   );
 }
