@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The arrays are small, so more threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench deb
 
 demo: .venv/made-demo
 	$(BIN)/pumpwright demo $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/made-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+deb: | $(BIN)/pip
+	systemd/debian/build $(BIN)/pip
 
 # BENCH names any script in tests/benchmarks.
 BENCH ?= dispatch

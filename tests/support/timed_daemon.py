@@ -40,7 +40,8 @@ def main(station_file, state_dir, cycles):
     station, clock, states, resident = read_station(station_file), SteppedClock(), Counter(), []
     block, bare = station.wiring.block, snap7.Client()
     times = {name: array("f", bytes(4 * cycles)) for name in ("cycle", "cpu", "bare")}
-    bare.connect("127.0.0.1", 0, 1, station.spec.devices["plc"].tcp_port)
+    if over_s7 := station.spec.devices["plc"].protocol == "s7":
+        bare.connect("127.0.0.1", 0, 1, station.spec.devices["plc"].tcp_port)
     with LogWriter():
         daemon = Daemon(station, state_dir, clock)
         for count in range(cycles):
@@ -49,8 +50,9 @@ def main(station_file, state_dir, cycles):
             began, cpu = time.perf_counter(), time.thread_time()
             report = daemon.cycle()
             ended, times["cpu"][count] = time.perf_counter(), time.thread_time() - cpu
-            bare.db_read(block.status.block, 0, block.status.size)
-            bare.db_write(SPARE_BLOCK, 0, bytearray(block.command.size))
+            if over_s7:
+                bare.db_read(block.status.block, 0, block.status.size)
+                bare.db_write(SPARE_BLOCK, 0, bytearray(block.command.size))
             times["cycle"][count], times["bare"][count] = ended - began, time.perf_counter() - ended
             states[report.state] += 1
             if (count + 1) % (cycles // 10) == 0:

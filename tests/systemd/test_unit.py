@@ -89,3 +89,15 @@ def test_recalibration_may_be_niced_and_may_die_alone():
 def test_the_built_in_serial_ports_of_small_boards_are_allowed(tmp_path):
     findings = analyze("security", "--offline=true", installed(tmp_path, serial=True)).stdout
     assert {"char-ttyAMA", "char-ttymxc"} <= set(re.findall(r"char-\w+", findings))
+
+
+def test_the_centres_unit_is_accepted_and_has_the_same_sandbox(tmp_path):
+    unit = shutil.copy(
+        UNIT.with_name("pumpwright-centre@.service"), tmp_path / "pumpwright-centre@valley.service"
+    )
+    verdict = analyze("verify", "--recursive-errors=no", unit)
+    assert (verdict.returncode, verdict.stderr) == (0, "")
+    ours, theirs = (
+        re.findall(r"^\w+=.*", file.read_text().partition("UMask")[2], re.MULTILINE) for file in (unit, UNIT)
+    )
+    assert ours == theirs
