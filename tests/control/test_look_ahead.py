@@ -28,6 +28,7 @@ def test_yesterday_forecasts_today_and_outlives_a_restart():
     now, restarted = 2 * DAY + 3 * HOUR, DailyPattern()
     pattern = pattern_until(now)
     restarted.recall(pattern.memory(now), now)
+    restarted.note(flow_at(now), 30.0, now, 60.0)
     for each in (pattern, restarted):
         assert forecast(each, now, flow_at(now)).flows == pytest.approx(
             flow_at(now + HOUR * np.arange(20)), abs=0.05

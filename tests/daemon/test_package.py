@@ -8,7 +8,7 @@ from tests.support.files import ROOT
 
 SYSTEMCTL = """#!/bin/sh
 [ "$1" = list-units ] || exec /bin/echo "$@" >>"$DPKG_ROOT/calls"
-printf '%s loaded active running Pumpwright\\n' 'pumpwright@west\\x2d2.service' pumpwright-centre@valley.service
+printf '%s loaded active running It\\n' 'pumpwright@west\\x2d2.service' pumpwright-centre@valley.service
 """
 UNITS = (r"pumpwright@west\x2d2.service", "pumpwright-centre@valley.service")
 

@@ -157,7 +157,10 @@ def test_its_commands_work_as_typed(page, readers_files, tmp_path, monkeypatch):
 def check_names(text):
     """The commands, flags and benchmarks that the text names must exist."""
     for name, rest in re.findall(r"(?:^|sudo -u pumpwright |bin/)pumpwright ([a-z][\w-]*)([^#>|\n]*)", text):
-        flags = {flag for parameter in COMMANDS[name].params for flag in parameter.opts}
+        command = COMMANDS[name]
+        if hasattr(command, "commands") and rest.split():
+            command = command.commands[rest.split()[0]]
+        flags = {flag for parameter in command.params for flag in parameter.opts}
         assert set(re.findall(r"--[\w-]+", rest)) <= {*flags, "--help"}, text
     for name in re.findall(r"(?:BENCH=|tests\.benchmarks\.)([a-z_]+)", text):
         assert (ROOT / "tests" / "benchmarks" / f"{name}.py").exists(), text
@@ -183,5 +186,5 @@ def test_a_wrong_flag_or_output_would_be_noticed():
 
 
 def test_the_install_puts_the_command_on_the_path():
-    install = blocks(ROOT / "docs" / "service.md")[0].text
+    install = next(block.text for block in blocks(ROOT / "docs" / "service.md") if "venv" in block.text)
     assert "ln -sf /opt/pumpwright/bin/pumpwright /usr/local/bin/pumpwright" in install

@@ -23,7 +23,7 @@ def audit_of(folder, station, record, *options):
     return audit, {lever["pump"] or lever["lever"]: lever for lever in audit["levers"]}
 
 
-def test_a_lower_head_saves_its_share_of_the_lift_and_the_best_pump_gains_least(town, tmp_path):
+def test_a_lower_head_saves_its_share_of_the_lift_and_the_worst_pump_gains_most(town, tmp_path):
     audit, levers = audit_of(tmp_path, LOGGER.station, town, *LOGGER.options)
     rows = np.genfromtxt(town, delimiter=",", names=True)
     flow, lift = rows["flow"], rows["discharge_head"] - rows["suction_level"]
@@ -33,10 +33,11 @@ def test_a_lower_head_saves_its_share_of_the_lift_and_the_best_pump_gains_least(
         "Worth doing, with the share of the bill that each saves: a lower head"
     )
     assert levers["timing"]["verdict"] == "not_applicable"
-    best = max(LOGGER.plant["pumps"], key=lambda pump: LOGGER.plant["pumps"][pump]["efficiency"])
-    assert levers[best]["energy_percent"] == min(
-        levers[pump]["energy_percent"] for pump in LOGGER.plant["pumps"]
+    worst, *_, best = sorted(
+        LOGGER.plant["pumps"], key=lambda pump: LOGGER.plant["pumps"][pump]["efficiency"]
     )
+    assert levers[worst]["verdict"] == "worth_doing"
+    assert levers[worst]["energy_percent"] > 2 * levers[best]["energy_percent"]
 
 
 def test_with_no_logger_and_no_curve_it_says_what_it_needs_and_gives_no_figure(town, tmp_path):
