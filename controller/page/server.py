@@ -3,23 +3,18 @@
 import asyncio
 import re
 import socket
-import threading
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from contextlib import suppress
 from http import HTTPStatus
 from typing import NamedTuple
 
 import h11
 import structlog
 
-from controller.page.pace import Pace
+from controller.page.paced_server import PacedServer
 
 MOST_CONNECTIONS = 64
 MOST_REQUEST_BYTES = 16_384
 PATIENCE = 10.0  # for a whole request and its answer
-RETRY_AFTER = 5.0
-CORE_SHARE = 0.1
-_TICK = 0.25
 _GUARDS = (
     ("Cache-Control", "no-store"),
     ("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'none'"),
@@ -49,11 +44,8 @@ def _listening(listen: str) -> socket.socket:
     return socket.create_server(address, family=family, backlog=MOST_CONNECTIONS)
 
 
-class Server:
-    """Serves at the first of `listen` that is free, and keeps trying while none is.
-
-    `answer`, and four times a second `tick`, are called in its thread and count against its share.
-    """
+class Server(PacedServer):
+    """Serves at the first of `listen` that is free. `answer` and `tick` count against its share."""
 
     def __init__(
         self,
@@ -62,28 +54,11 @@ class Server:
         answer: Callable[[str], Awaitable[Reply]],
         tick: Callable[[], None],
     ) -> None:
-        self._listen, self._answer, self._tick = listen, answer, tick
+        self._listen, self._answer = listen, answer
         self._hosts = {"localhost", *map(_host_of, listen), *(host.lower() for host in hosts)}
         self._clients: dict[asyncio.StreamWriter, None] = {}  # the longest without an answer first
-        self._closing, self.tried = threading.Event(), threading.Event()
-        self._wake: Callable[[], object] = lambda: None
         self.url: str | None = None
-        self._thread = threading.Thread(target=self._run, name="page", daemon=True)
-        self._thread.start()
-
-    def close(self) -> None:
-        self._closing.set()
-        with suppress(RuntimeError):  # the loop has ended already
-            self._wake()
-        self._thread.join(1.0)
-
-    def _run(self) -> None:
-        self._pace = Pace(CORE_SHARE, self._closing)
-        while (listener := self._bind()) is None:
-            if self._closing.wait(RETRY_AFTER):
-                return
-        with listener:
-            asyncio.run(self._serve(listener))
+        super().__init__("page", tick, MOST_REQUEST_BYTES, MOST_CONNECTIONS)
 
     def _bind(self) -> socket.socket | None:
         for listen in self._listen:
@@ -94,29 +69,11 @@ class Server:
                 continue
             self.url = f"http://{listen.rpartition(':')[0]}:{listener.getsockname()[1]}/"
             log.info("page_served", url=self.url)
-            self.tried.set()
             return listener
         if not self.tried.is_set():
             action = "Free the port, or change web.listen. Control goes on, and the page keeps trying."
             log.warning("page_not_served", listen=listen, cause=str(cause), action=action)
-            self.tried.set()
         return None
-
-    async def _serve(self, listener: socket.socket) -> None:
-        loop, over = asyncio.get_running_loop(), asyncio.Event()
-        self._wake = lambda: loop.call_soon_threadsafe(over.set)
-        server = await asyncio.start_server(
-            self._attend, sock=listener, limit=MOST_REQUEST_BYTES, backlog=MOST_CONNECTIONS
-        )
-        while not self._closing.is_set():
-            try:
-                self._tick()
-            except Exception:
-                log.exception("page_failed")
-            self._pace.rest()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(over.wait(), _TICK)
-        server.close()
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= MOST_CONNECTIONS:

@@ -3,24 +3,19 @@
 import asyncio
 import socket
 import struct
-import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from time import monotonic
 
 import structlog
 
-from controller.page.pace import Pace
+from controller.page.paced_server import PacedServer
 from controller.scada.protocol import FAILURE, Table, answer
 from controller.station.schema.scada import ModbusServerSpec
 
 PATIENCE = 10.0  # for the rest of a request that has begun, and for taking its answer
 IDLE = 60.0  # a client that has been silent for this long gives its place to a newcomer
-RETRY_AFTER = 5.0
-CORE_SHARE = 0.1
-_TICK = 0.25
 _HEADER = struct.Struct(">3HB")
 _LONGEST = 254
 log = structlog.get_logger()
@@ -32,31 +27,12 @@ class _Client:
     answered: float | None = None
 
 
-class Server:
-    """It keeps trying while its port is taken. `tick` is called in its thread four times a second."""
-
+class Server(PacedServer):
     def __init__(self, spec: ModbusServerSpec, table: Table, tick: Callable[[], None]) -> None:
-        self._spec, self._table, self._tick = spec, table, tick
+        self._spec, self._table = spec, table
         self._clients: dict[asyncio.StreamWriter, _Client] = {}
-        self._closing, self.tried = threading.Event(), threading.Event()
-        self._wake: Callable[[], object] = lambda: None
         self.port: int | None = None
-        self._thread = threading.Thread(target=self._run, name="modbus server", daemon=True)
-        self._thread.start()
-
-    def close(self) -> None:
-        self._closing.set()
-        with suppress(RuntimeError):  # the loop has ended already
-            self._wake()
-        self._thread.join(1.0)
-
-    def _run(self) -> None:
-        self._pace = Pace(CORE_SHARE, self._closing)
-        while (listener := self._bind()) is None:
-            if self._closing.wait(RETRY_AFTER):
-                return
-        with listener:
-            asyncio.run(self._serve(listener))
+        super().__init__("modbus", tick, most_bytes=1024, backlog=16)
 
     def _bind(self) -> socket.socket | None:
         spec = self._spec
@@ -71,26 +47,10 @@ class Server:
                 )
                 cause = str(getattr(error, "strerror", error))
                 log.warning("modbus_not_served", listen=spec.listen, cause=cause, action=action)
-                self.tried.set()
             return None
         self.port = listener.getsockname()[1]
         log.info("modbus_served", host=spec.host, port=self.port)
-        self.tried.set()
         return listener
-
-    async def _serve(self, listener: socket.socket) -> None:
-        loop, over = asyncio.get_running_loop(), asyncio.Event()
-        self._wake = lambda: loop.call_soon_threadsafe(over.set)
-        server = await asyncio.start_server(self._attend, sock=listener, limit=1024, backlog=16)
-        while not self._closing.is_set():
-            try:
-                self._tick()
-            except Exception:
-                log.exception("modbus_failed")
-            self._pace.rest()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(over.wait(), _TICK)
-        server.close()
 
     def _refusal(self, address: str) -> str | None:
         """Makes room where it can. A client that polls is never dropped for another."""
