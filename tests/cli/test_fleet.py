@@ -69,6 +69,8 @@ def test_on_a_terminal_the_table_is_live_and_ctrl_c_ends_it_quietly(broker, stat
 
     arguments = [*COMMAND, "fleet", broker.url, "--every", "0.2"]
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
+    # A shell's background job would pass on that it ignores Ctrl-C.
+    arguments = ["env", "--default-signal=INT", *arguments]
     with subprocess.Popen(arguments, stdout=theirs, stderr=subprocess.PIPE, env=environment) as process:
         try:
             wait_for(shows_twice, 60)

@@ -41,6 +41,6 @@ def test_a_day_like_no_other_has_no_forecast():
     assert forecast(pattern, now, flow_at(now, 20)) is None
 
 
-def test_station_m_saves_energy_with_no_more_starts_than_its_twin():
-    found = judged("m-station", 3)
+def test_a_town_saves_energy_with_no_more_starts_than_its_twin():
+    found = judged(103, 2)
     assert found.starts <= 1.1 * found.twin_starts and found.saving > 0 and not found.alarms

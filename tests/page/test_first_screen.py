@@ -61,8 +61,11 @@ def test_two_alarms_leave_four_pumps_on_a_laptops_screen(show):
     with show(works, report_at([1, 0, 0, 0], 26, alarms=alarms, state="advising", plan=plan), REMOTE) as page:
         assert page.viewport_size == {"width": 1366, "height": 768}
         expect(page.locator("#alarms .priority")).to_have_text(["▲ High", "■ Low"])
-        parts = page.locator("#alarms li, #pumps tbody tr, #picture .pump").all()
-        boxes = [part.bounding_box() for part in parts]
+        # In one step, since each refresh replaces the elements.
+        boxes = page.evaluate(
+            "parts => [...document.querySelectorAll(parts)].map(it => it.getBoundingClientRect().toJSON())",
+            "#alarms li, #pumps tbody tr, #picture .pump",
+        )
         # The browser's own bars take some of the screen.
         assert len(boxes) == 10 and max(box["y"] + box["height"] for box in boxes) < 768 - 130
 

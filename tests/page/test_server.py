@@ -111,7 +111,7 @@ def test_idle_clients_give_way_to_the_operator(url, monkeypatch):
 
 
 def test_a_port_that_is_taken_is_tried_until_it_is_free(tmp_path, monkeypatch):
-    monkeypatch.setattr(server, "RETRY_AFTER", 0.05)
+    monkeypatch.setattr("controller.page.paced_server.RETRY_AFTER", 0.05)
     taken = socket.create_server(("127.0.0.1", 0))
     with taken, served(ONE, tmp_path, f"127.0.0.1:{taken.getsockname()[1]}") as page:
         assert page.server.url is None

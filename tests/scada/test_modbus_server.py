@@ -230,7 +230,7 @@ def test_no_request_breaks_it_and_a_stalled_one_is_dropped(tmp_path, monkeypatch
 
 
 def test_it_waits_for_a_port_that_is_taken(tmp_path, monkeypatch):
-    monkeypatch.setattr(server, "RETRY_AFTER", 0.02)
+    monkeypatch.setattr("controller.page.paced_server.RETRY_AFTER", 0.02)
     with socket.create_server(("127.0.0.1", 0)) as squatter:
         port = squatter.getsockname()[1]
         with serving(station(listen=f"127.0.0.1:{port}"), tmp_path) as daemon:

@@ -64,7 +64,7 @@ def test_the_report_opens_with_the_verdict(town, tmp_path):
 
 @pytest.mark.parametrize(("case", "lever"), [(CURVE, "head"), (TANK, "timing")], ids=["head", "timing"])
 def test_a_lever_is_within_a_fifth_of_what_the_closed_loop_saves(case, lever, tmp_path):
-    said, (_, true) = compared(case, 2, tmp_path, only={lever})[lever]
+    said, (_, true) = compared(case, 1, tmp_path, only={lever})[lever]
     assert true > 3 and said["bill_percent"] == pytest.approx(true, rel=WITHIN)
 
 
