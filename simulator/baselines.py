@@ -25,10 +25,15 @@ class Twin:
         self.site = Site(scenario, curve, throttling)
         self.tally = Tally(self.site)
         self._step = min(max(scenario.station.settings.cycle, 1.0), 10.0)
+        # A far end's timetable is of no use to a twin that knows nothing of the far end.
+        self._keeps_timetable = curve is not None or self.site.plant.far_target is None
 
     def run(self, until: float) -> None:
-        while (left := until - self.site.plant.time) > 1e-6:
+        plant = self.site.plant
+        while (left := until - plant.time) > 1e-6:
             seconds = min(self._step, left)
+            if self._keeps_timetable:
+                plant.timetabled = self.site.timetabled_rise(plant.time)
             self.site.step(self.site.silence, seconds, refresh=False)
             self.tally.note(seconds)
 

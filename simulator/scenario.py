@@ -1,6 +1,8 @@
 """A scenario file laid over its station, checked as strictly as the station itself."""
 
 from dataclasses import dataclass
+from datetime import datetime, time
+from functools import cached_property
 from pathlib import Path
 from typing import get_args
 
@@ -8,6 +10,8 @@ from controller.errors import InputError
 from controller.layout import READINGS
 from controller.station.document import Document, Key, read_document
 from controller.station.load import Station, build_station
+from controller.station.pressure_timetable import PressureTimetable
+from controller.station.timetable import Timetable
 from controller.station.validation import EntryError, likely, validate
 from simulator.scenario_schema import (
     DeliveryFault,
@@ -35,6 +39,20 @@ class Scenario:
     station: Station
     spec: ScenarioSpec
     folder: Path
+
+    @cached_property
+    def began(self) -> float:
+        """The station's midnight, in UTC."""
+        return datetime.combine(self.spec.date, time(), Timetable.of(self.station.spec).zone).timestamp()
+
+    @cached_property
+    def _timetable(self) -> PressureTimetable | None:
+        return PressureTimetable.of(self.station.spec)
+
+    def timetabled_rise(self, second: float) -> float:
+        """The m by which the pressure timetable stands above the target's own value."""
+        table = self._timetable
+        return table.value(self.began + second) - table.usual * table.unit if table else 0.0
 
 
 def examples() -> Path:

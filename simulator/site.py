@@ -29,6 +29,7 @@ class Site:
         """It starts as local control would have left it. `curve` and `throttling` change that control."""
         station, spec = scenario.station, scenario.spec
         self.plant = Plant(station.spec, spec.plant, spec.seed, scenario.folder, mains)
+        self.timetabled_rise = scenario.timetabled_rise
         self.sensors = Sensors(self.plant, spec.seed)
         settings = station.settings
         timeout = spec.plc.timeout or min(max(settings.stale_after, 3 * settings.cycle, 2.0), 600.0)

@@ -38,10 +38,11 @@ class Tally:
     def _note_supply(self, seconds: float) -> None:
         plant, water = self.site.plant, self.site.plant.waterway
         needed, consumers = -math.inf, isinstance(water, Pipework) and water.consumers
+        rise = self.site.timetabled_rise(plant.time)
         if plant.far_target is not None:
-            needed = plant.far_target + water.discharge_head - water.far_head
+            needed = plant.far_target + rise + water.discharge_head - water.far_head
         elif plant.aim == "pressure":
-            needed = plant.setpoint(plant.time)
+            needed = plant.setpoint(plant.time) + rise
         elif isinstance(water, Pipework) and consumers:
             needed = water.levels(plant.time)[1] + water.resistance * water.wanted**2
         elif plant.aim == "flow" and plant.station.control.target:

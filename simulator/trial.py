@@ -1,14 +1,12 @@
 """A scenario in memory on a virtual clock: the real controller against the site, by the block's bytes."""
 
 from collections.abc import Iterator
-from datetime import datetime, time
 
 from controller.control.report import Report
 from controller.control.snapshot import Orders
 from controller.daemon.closed_loop import ClosedLoop
 from controller.field.block import in_word_order
 from controller.station.far_end import logger_signals
-from controller.station.timetable import Timetable
 from simulator.scenario import Scenario
 from simulator.site import Site
 from simulator.tally import Tally
@@ -20,8 +18,7 @@ class Trial:
         self.tally = Tally(self.site)
         self.orders = Orders()
         self.cycles = self._reports = 0
-        zone = Timetable.of(scenario.station.spec).zone
-        self.began = datetime.combine(scenario.spec.date, time(), zone).timestamp()  # in UTC
+        self.began = scenario.began
         self._command = self.site.silence
         self._down_since: float | None = None
         self.loop = ClosedLoop(scenario.station)

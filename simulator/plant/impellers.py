@@ -75,7 +75,7 @@ class _Table:
     """A sheet with wear and the branch's loss, continued to both ends."""
 
     def __init__(self, sheet: _Sheet, wear: WearSpec, branch_loss: float) -> None:
-        stretch, keep = 1 + wear.flow / 100, sheet.efficiency >= 0.05
+        stretch, keep = 1 + wear.flow / 100, (sheet.efficiency >= 0.05) & (sheet.flow > 0)
         flow, head = sheet.flow[keep] * stretch, sheet.head[keep] * (1 + wear.head / 100)
         efficiency = sheet.efficiency[keep] * (1 + wear.efficiency / 100)
         best, peak, *band = map(float, sheet.marks)

@@ -56,6 +56,7 @@ class Plant:
             self.waterway = self._pipework()
         self.waterway.solve(self.machines, 0.0)
         self.setpoint = self._profile(spec.setpoint, self._aim_unit, Profile.constant(self._usual_target()))
+        self.timetabled = 0.0  # m that local control adds to a head target, where it keeps the timetable
         self.logger = (
             Logger(spec.logger, spec.noise / 100 * self._pump_head, seed) if self.far_target else None
         )

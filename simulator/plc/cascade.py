@@ -62,11 +62,13 @@ class Cascade:
         """A head above the datum, or a flow."""
         plant = self._plant
         if self._curve:
-            return self._curve.static + self._curve.resistance * self._flow**2
+            return self._curve.static + plant.timetabled + self._curve.resistance * self._flow**2
         if plant.aim == "system_curve":
             tank = self._readings.get("discharge_level")
             return (self._static if tank is None else tank) + self._resistance * self._flow**2
-        return 2 * plant.capacity if plant.aim == "max_flow" else plant.setpoint(plant.time)
+        return (
+            2 * plant.capacity if plant.aim == "max_flow" else plant.setpoint(plant.time) + plant.timetabled
+        )
 
     def _measure(self, seconds: float) -> tuple[float, float | None]:
         """The flow and the discharge head. With no meter, the flow comes from the curves."""

@@ -54,3 +54,24 @@ def test_a_bad_scenario_is_refused_with_its_line(tmp_path, keys, words):
     assert (outcome.code, outcome.out) == (2, "")
     assert "scenario.yaml:" in outcome.err
     assert words in outcome.err
+
+
+def test_curves_may_begin_at_no_flow_with_an_efficiency_above_zero(tmp_path):
+    model = {
+        "head": {"points": [[0, 60], [500, 45], [900, 11.4]]},
+        "efficiency": {"points": [[0, 55], [500, 80], [900, 60]]},
+        "motor": {"rated_power": 110, "efficiency": 100},
+    }
+    station = {
+        "version": 1,
+        "station": "flat",
+        "units": {"flow": "m3/h", "head": "m", "power": "kW"},
+        "models": {"one": model},
+        "pumps": {"P1": {"model": "one"}},
+        "system": {"static_head": 40, "resistance": 2e-5},
+        "limits": {"min_suction_level": -2.5, "max_discharge_head": 70},
+        "staging": {},
+        "control": {"mode": "control", "ramp": 1, "target": {"kind": "flow", "value": 500}},
+    }
+    summary = pumpwright("scenario", written(tmp_path, station), "--duration", "10min", "--json").record
+    assert summary["energy_kwh"] / summary["volume_m3"] == pytest.approx(9.81 * 45 / 0.8 / 3600, rel=0.1)

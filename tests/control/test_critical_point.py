@@ -11,6 +11,7 @@ from controller.daemon.far_signals import number_in
 from controller.errors import InputError
 from controller.station.pressure_timetable import PressureTimetable
 from controller.store.state_file import StateFile
+from simulator.baselines import Baselines
 from tests.support.case_stations import steps
 from tests.support.far_ends import FAR_END, MOST_SHORT, far_end_station, judged, on_a_network
 from tests.support.trials import HOUR, Run, scenario_of
@@ -132,6 +133,24 @@ def test_a_timetable_lowers_the_pressure_at_night():
     run.began = 1_800_000_000 // 86400 * 86400 + 19.75 * HOUR  # 21:45 on a winter's evening in Helsinki
     assert run.until(1500).series("head", 300, 900) == pytest.approx([56] * 120, abs=0.4)
     assert run.series("head", 1300) == pytest.approx([50] * 40, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("target", "night", "twin"),
+    [
+        ({"kind": "pressure", "value": 56}, 50, "conventional"),
+        ({"kind": "critical_point", "value": 46}, 40, "true_curve"),
+    ],
+)
+def test_a_twin_with_the_same_target_keeps_the_timetable(target, night, twin):
+    nights = NIGHTS | {"control__timetable": [{"hours": "22:00-06:00", "value": night}]}
+    baselines = Baselines(scenario_of(far_end_station(control__target=target, **nights), plant=MAIN))
+    baselines.run(HOUR)
+    water = baselines.twins[twin].site.plant.waterway
+    assert (water.discharge_head if twin == "conventional" else water.far_head) == pytest.approx(
+        night, abs=0.4
+    )
+    assert baselines.twins[twin].tally.low_pressure == 0
 
 
 @pytest.mark.parametrize(
