@@ -13,6 +13,7 @@ from controller.errors import InputError
 from controller.field.devices import check_devices
 from controller.field.timing import too_slow_on_the_wire
 from controller.station.load import Station, read_station
+from controller.station.schema.schedule import TimesSpec
 from controller.station.sources import cautions
 from controller.station.unit_checks import hopeless_target
 from controller.studies.station_summary import Record, station_summary
@@ -106,6 +107,30 @@ def _duration(seconds: float) -> str:
     return f"{seconds:g} s"
 
 
+def _held(station: Station, value: float) -> str:
+    kind = station.settings.target and station.settings.target.kind
+    unit = station.units.head_name if kind in HEAD_KINDS else station.units.flow_name
+    gauge = station.gauge_reading(value) if kind == "pressure" else None
+    return f"{value:g} {unit}" + (f" ({gauge} at the gauge)" if gauge else "")
+
+
+def _times(period: TimesSpec) -> str:
+    hours = "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in period.hours)
+    days = f" on {', '.join(period.days)}" if period.days else ""
+    return hours + days + (f" in months {', '.join(map(str, period.months))}" if period.months else "")
+
+
+def _far_end_and_timetable(station: Station) -> Iterator[tuple[str, str]]:
+    if far := station.settings.far_end:
+        low, high = map(station.units.say_head, far.heads)
+        yield (
+            "Far end",
+            f"{', '.join(far.loggers)} every {_duration(far.every)}; discharge head {low} to {high}",
+        )
+    if periods := station.spec.control.timetable:
+        yield "Timetable", "\n".join(f"{_times(each)}: {_held(station, each.value)}" for each in periods)
+
+
 def _control(station: Station) -> Iterator[tuple[str, str]]:
     control, rules = station.spec.control, station.settings.staging
     mode = "control: writes commands to the PLC" if station.settings.in_control else "advise: never writes"
@@ -115,14 +140,10 @@ def _control(station: Station) -> Iterator[tuple[str, str]]:
     if target is None:
         yield "Target", "none"
     elif isinstance(target.value, float):
-        unit = station.units.head_name if target.kind in HEAD_KINDS else station.units.flow_name
-        gauge = station.gauge_reading(target.value) if target.kind == "pressure" else None
-        yield (
-            "Target",
-            f"{target.kind}, {target.value:g} {unit}" + (f" ({gauge} at the gauge)" if gauge else ""),
-        )
+        yield "Target", f"{target.kind}, {_held(station, target.value)}"
     else:
         yield "Target", target.kind + (", from the PLC's setpoint" if target.value else "")
+    yield from _far_end_and_timetable(station)
     if station.spec.staging is None:
         yield "Staging", "off"
         return

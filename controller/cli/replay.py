@@ -18,7 +18,9 @@ from controller.units import Units
 FarEnd = Annotated[
     float | None,
     typer.Option(
-        metavar="HEAD", help="The head that the logger's point needs.", show_default="the least that it had"
+        metavar="HEAD",
+        help="The head above the datum that the logger's point needs.",
+        show_default="the least that it had",
     ),
 ]
 EveryDay = Annotated[bool, typer.Option("--every-day", help="Replay all of a long record, not a sample.")]

@@ -16,7 +16,7 @@ from controller.daemon.replanning.scheduler import Scheduler
 from controller.errors import InputError
 from controller.field.block import BlockCodec, unread
 from controller.field.derived import completed
-from controller.station.far_end import logger_signals
+from controller.station.far_end import recorded_loggers
 from controller.station.load import Station
 from controller.station.validation import likely
 
@@ -30,7 +30,7 @@ class ClosedLoop:
         self._station, self._codec = station, BlockCodec(station)
         self._size = layout.STATUS.packing(len(station.works.pumps)).size
         self.far_signals, self._calendar = FarSignals(), Calendar(station)
-        self._signals = (*SUPPLY_SIGNALS, *(logger_signals(station.spec) or ["critical_head"]))
+        self._signals = (*SUPPLY_SIGNALS, *recorded_loggers(station.spec))
         self._now = -math.inf
 
     def step(

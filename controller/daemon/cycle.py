@@ -99,8 +99,7 @@ class Daemon:
         if self._writer and (trouble := self._writer.trouble(snapshot)):
             orders = orders._replace(troubles={**orders.troubles, "write_failed": trouble})
         now = self._clock.now()
-        for name, payload in self._reporter.logger_messages():
-            self._far_signals.hear(name, number_in(payload) * self.station.units.head, now)
+        self._hear_loggers(now)
         report = self._controller.step(self._far_signals.laid_over(snapshot, now), orders, now)
         if report.command and self._writer:
             self._writer.write(report.command, self._wait)
@@ -111,6 +110,13 @@ class Daemon:
         # A late cycle is not made up for: a burst of commands would be no use to the PLC.
         self.due = max(self.due + self.station.settings.cycle, self._clock.now())
         return report
+
+    def _hear_loggers(self, now: float) -> None:
+        for name, payload in self._reporter.logger_messages():
+            head = number_in(payload) * self.station.units.head
+            if not math.isfinite(head) and not self._far_signals.is_unreadable(name):
+                self.note(f'A report of {name} cannot be read. Send a number, or like {{"value": 41.2}}.')
+            self._far_signals.hear(name, head, now)
 
     def _log_new_causes(self, problems: Mapping[str, str]) -> None:
         """An alarm keeps the cause that it rose with, though a PLC that was away may come back untrusted."""

@@ -16,6 +16,9 @@ class FarSignals:
     def hear(self, name: str, value: float, now: float) -> None:
         self._arrived[name] = value, now
 
+    def is_unreadable(self, name: str) -> bool:
+        return name in self._arrived and not math.isfinite(self._arrived[name][0])
+
     def laid_over(self, snapshot: Snapshot, now: float) -> Snapshot:
         held = {name: _reading(value, now - then) for name, (value, then) in self._arrived.items()}
         return snapshot._replace(signals={**snapshot.signals, **held}) if held else snapshot

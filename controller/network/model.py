@@ -16,6 +16,7 @@ from controller.network.inp import left_to_fill, released
 from controller.network.toolkit import Project, curve_points, each, en, open_project, pattern_values
 
 DAY = 86400
+_NO_DURATION = "the model has no Duration in [TIMES], so a day is planned."
 _LONGEST, _MOST_PUMPS, _MOST_TANKS = 31 * DAY, 200, 100
 _MANIFOLD = 12  # pipes, at most, between two pumps of one station
 _FOOT = units.HEAD["ft"]
@@ -100,6 +101,7 @@ class Model:
                 self._adjust(project)
             if not en.gettimeparam(project, en.DURATION):
                 en.settimeparam(project, en.DURATION, DAY)
+                self.notes += [_NO_DURATION] * (_NO_DURATION not in self.notes)
             yield project
         finally:
             en.deleteproject(project)

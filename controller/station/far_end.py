@@ -18,6 +18,11 @@ def logger_signals(spec: StationSpec) -> list[str]:
     return [f"{name}.critical_head" for name in named] or ["critical_head"] * _holds_the_far_end(spec)
 
 
+def recorded_loggers(spec: StationSpec) -> list[str]:
+    """A record may hold a logger's readings under any target."""
+    return logger_signals(spec) or ["critical_head"]
+
+
 def logger_topics(spec: StationSpec) -> dict[str, str]:
     """By topic: the signal that comes on it."""
     given = spec.control.far_end or FarEndSpec()

@@ -86,6 +86,12 @@ def in_heads(document: Document) -> Document:
     if not written and _at(data, ("units", "pressure")) is None:
         return resolved
     scales = validate(resolved, _Scales)
+    if usual := written.get((*_TARGET, "value")):
+        for key in timed:
+            if key not in written and _at(data, key) is not None:
+                raise EntryError(
+                    key, f"has no unit, but the target is in {usual[1]}. Write the unit here too."
+                )
     if not written and scales.gauges == GaugesSpec() and _at(document.data, ("units", "pressure")):
         fix = f"Add gauges: {{discharge: HEIGHT}}, in {scales.units.head} above the datum."
         raise EntryError(("units", "pressure"), f"a head is shown as a pressure at a gauge. {fix}")

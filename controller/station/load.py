@@ -13,6 +13,7 @@ from controller.layout import READINGS
 from controller.station.control_settings import build_settings
 from controller.station.data_sheets import completed
 from controller.station.document import Document, read_document
+from controller.station.far_end import recorded_loggers
 from controller.station.gauges import in_heads
 from controller.station.idle_keys import idle_keys
 from controller.station.pumps import build_pumps
@@ -153,7 +154,7 @@ def _check_history(spec: StationSpec) -> None:
     known = [*READINGS, *other_readings(spec), *pump_signals(spec, ("running", *PUMP_READINGS))]
     for signal, column in spec.history.columns.items() if spec.history else ():
         key = ("history", "columns", signal)
-        require_known(key, signal, [*known, "inflow", "demand", "price"])
+        require_known(key, signal, [*known, *recorded_loggers(spec), "inflow", "demand", "price"])
         if signal != "price":  # whose unit is free text, as in a header
             conversion(key, spec, signal, column.unit, column.elevation)
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 
 from controller.control.sensing.ranges import shut_off_head
 from controller.hydraulics.curve_unit import CurveUnit
 from controller.hydraulics.waterworks import Waterworks
+from controller.station.document import Key
 from controller.station.idle_keys import Note
 from controller.station.schema.station import StationSpec
 from controller.units import SPECIFIC_WEIGHT
@@ -26,9 +28,15 @@ def suspect_figures(spec: StationSpec, works: Waterworks) -> list[Note]:
     ]
 
 
-def _pressure_target(spec: StationSpec) -> float | None:
+def _lowest_pressure(spec: StationSpec) -> tuple[float | None, Key]:
+    """Of the target and its timetable, with the key that gives it."""
     target = spec.control.target
-    return target.value if target and target.kind == "pressure" and isinstance(target.value, float) else None
+    if not (target and target.kind == "pressure" and isinstance(target.value, float)):
+        return None, _TARGET_VALUE
+    values: list[tuple[float, Key]] = [(target.value, _TARGET_VALUE)]
+    for place, period in enumerate(spec.control.timetable):
+        values.append((period.value, ("control", "timetable", place, "value")))
+    return min(values, key=itemgetter(0))
 
 
 def _with_its_unit(spec: StationSpec, value: float) -> str:
@@ -38,7 +46,7 @@ def _with_its_unit(spec: StationSpec, value: float) -> str:
 
 def hopeless_target(spec: StationSpec) -> Iterator[Note]:
     """A pressure at which the consumers get too little water, or none."""
-    value, head = _pressure_target(spec), spec.units.head
+    (value, key), head = _lowest_pressure(spec), spec.units.head
     floors = {
         "system.static_head": spec.system.static_head if spec.system else None,
         "constants.suction_level": spec.constants.suction_level,
@@ -47,17 +55,17 @@ def hopeless_target(spec: StationSpec) -> Iterator[Note]:
     for name, floor in floors.items():
         if value is not None and floor is not None and value < floor:
             said = f"{value:g} {head} supplies nobody: it is below {name} ({floor:g} {head})."
-            yield _TARGET_VALUE, f"{said} {_with_its_unit(spec, value)}"
+            yield key, f"{said} {_with_its_unit(spec, value)}"
             return
 
 
 def _low_target(spec: StationSpec, works: Waterworks) -> Iterator[Note]:
-    value, units, floor = _pressure_target(spec), spec.units.sizes(), works.limits.min_suction_level
+    (value, key), units, floor = _lowest_pressure(spec), spec.units.sizes(), works.limits.min_suction_level
     if value is None or not math.isfinite(floor) or any(hopeless_target(spec)):
         return
     if 0 <= (lift := value * units.head - floor) < _LEAST_LIFT * shut_off_head(works):
         said = f"asks for at most {units.say_head(lift)}, far less than the pumps are made for."
-        yield _TARGET_VALUE, f"{said} {_with_its_unit(spec, value)}"
+        yield key, f"{said} {_with_its_unit(spec, value)}"
 
 
 def _hertz(spec: StationSpec) -> Iterator[Note]:

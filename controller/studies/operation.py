@@ -9,7 +9,7 @@ import numpy as np
 from controller.calibration.record import PumpRecord, Record
 from controller.errors import InputError
 from controller.hydraulics.curves import Array
-from controller.station.far_end import logger_signals
+from controller.station.far_end import recorded_loggers
 from controller.station.load import Station
 from controller.station.signal_names import PUMP_READINGS, pump_signals
 from controller.store.history_reader import DAY, Cycles, open_history
@@ -39,7 +39,7 @@ def read_operation(
     if days is not None and not days > 0:
         raise InputError(f"the number of days is {days:g}. Give a number above zero.")
     span, path = math.inf if days is None else days * DAY, named(paths)
-    loggers = logger_signals(station.spec) or ["critical_head"]
+    loggers = recorded_loggers(station.spec)
     signals = [*_STATION_SIGNALS, *loggers, *pump_signals(station.spec, ("running", *PUMP_READINGS))]
     said: list[str] = []
     if own := [one for one in listed(paths) if _is_own(one)]:

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from tests.support.far_ends import far_end_station
 from tests.support.files import CONFIG, ROOT, example, written
 from tests.support.in_process import pumpwright
 from tests.support.small_station import SURFACE, small
@@ -101,3 +102,29 @@ def test_a_bad_file_exits_2_with_words_and_no_result(tmp_path):
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.startswith(f"error: {path}:")
     assert done.stderr.endswith("0.95 looks like a fraction. Efficiencies are in %: write 95.\n")
+
+
+def by_night(folder, usual, night, **changes):
+    control = {
+        "target": {"kind": "pressure", "value": usual},
+        "timezone": "UTC",
+        "timetable": [{"hours": "22:00-06:00", "days": ["sat"], "value": night}],
+    }
+    return written(folder, far_end_station(control=control, gauges={"discharge": 1}, **changes))
+
+
+def test_a_timetable_and_a_far_end_are_shown(tmp_path):
+    shown = " ".join(lines(by_night(tmp_path, "5 bar", "4 bar")))
+    assert "Timetable 22:00-06:00 on sat: 41.7" in shown and "m (4 bar at the gauge)" in shown
+    shown = lines(written(tmp_path, far_end_station(control__far_end={"discharge_head": [42, 60]})))
+    assert "Far end critical_head every 15 min; discharge head 42.00 m to 60.00 m" in shown
+
+
+@pytest.mark.parametrize(
+    ("usual", "words"), [("5 bar", "has no unit, but the target is in bar"), (52, "4 m supplies nobody")]
+)
+def test_a_timetables_pressure_without_its_unit_is_refused(tmp_path, usual, words):
+    outcome = pumpwright(
+        "check", by_night(tmp_path, usual, 4, system={"static_head": 30, "resistance": 1e-5})
+    )
+    assert outcome.code == 2 and "timetable" in outcome.err and words in " ".join(outcome.err.split())

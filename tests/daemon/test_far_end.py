@@ -49,3 +49,26 @@ def test_a_report_sets_the_head_that_is_held(tmp_path, source):
                 wait_for(lambda: target() == pytest.approx(47, abs=0.7), 60)
             finally:
                 daemon.close("The test is over")
+
+
+def test_an_unreadable_report_is_named_once(tmp_path):
+    def heard():
+        listener.publish("loggers/hill", b'{"head": 48.0}')
+        served.publish(site.status, 48.0)
+        site.step(site.silence, 1.0)
+        daemon.cycle()
+        events.extend(event.text for event in daemon._report.events)
+        return [text for text in events if "cannot be read" in text]
+
+    events = []
+    with Mosquitto(tmp_path) as broker, Listener(broker) as listener:
+        wiring = {"mqtt": {"brokers": [broker.url]}, "control__far_end": {"topic": "loggers/hill"}}
+        data = far_end_station(control__mode="advise", devices__plc__port=free_port(), **wiring)
+        site, station = Site(scenario_of(data)), station_of(data)
+        with Served(station) as served:
+            daemon = Daemon(station, tmp_path / "state", PlantClock(site.plant))
+            try:
+                wait_for(heard, 60)
+                assert max(len(heard()) for _ in range(50)) == 1
+            finally:
+                daemon.close("The test is over")

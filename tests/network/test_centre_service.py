@@ -13,6 +13,7 @@ import pytest
 from controller.control.snapshot import Orders
 from controller.daemon.closed_loop import ClosedLoop
 from controller.network.centre import state_file
+from controller.network.centre.centre_file import read_centre
 from controller.network.centre.demand import Demand
 from controller.store.database import StoreError
 from controller.telemetry.payloads import TelemetryWriter, status_payload
@@ -48,6 +49,11 @@ def centre_file(folder, **changes):
 def test_a_bad_centre_file_is_refused(tmp_path, changes, words):
     run = pumpwright("network", "check", centre_file(tmp_path, **changes))
     assert run.code == 2 and words in " ".join(run.err.split())
+
+
+def test_a_least_pressure_may_have_a_unit(tmp_path):
+    file = read_centre(centre_file(tmp_path, min_pressure={"market": "40 psi", "heights": 20}))
+    assert file.least_pressures == pytest.approx({"market": 28.12, "heights": 20}, abs=0.05)
 
 
 def test_a_tank_that_no_station_reads_is_named(tmp_path):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -85,3 +86,9 @@ def test_without_epanet_only_these_commands_fail_and_they_say_what_to_install(mo
     )
     assert result.returncode == 1
     assert result.stderr.startswith("error: the network commands need EPANET.")
+
+
+def test_it_says_that_it_plans_a_day_for_a_model_with_no_duration(model):
+    model.write_text(re.sub(r"(?i)duration\s+\S+", "Duration 0", ONE_PUMP))
+    record = pumpwright("network", "schedule", model, "--time-limit", 0.1, "--json").record
+    assert record["notes"] == ["the model has no Duration in [TIMES], so a day is planned."]

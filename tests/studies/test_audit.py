@@ -55,6 +55,15 @@ def test_with_no_logger_and_no_curve_it_says_what_it_needs_and_gives_no_figure(t
     assert refused.code == 2 and "critical_head" in refused.err
 
 
+def test_a_mapped_logger_is_read_and_a_need_far_below_it_is_doubted(town, tmp_path):
+    header, *rows = town.read_text().splitlines()
+    (record := tmp_path / "hill.csv").write_text("\n".join([header.replace("critical_head", "Hill"), *rows]))
+    station = changed(LOGGER.station, history={"columns": {"critical_head": "Hill"}})
+    _, levers = audit_of(tmp_path, station, record, "--far-end", 15, "--as-filed", "--days", 1)
+    assert levers["head"]["verdict"] == "unproven"
+    assert "far from its need of 15" in levers["head"]["doubt"]
+
+
 def test_the_report_opens_with_the_verdict(town, tmp_path):
     out = tmp_path / "audit.html"
     assert pumpwright("report", written(tmp_path, LOGGER.station), town, "--out", out).code == 0

@@ -62,7 +62,7 @@ class Coordinated:
 
     def _talk(self, now, utc):
         centre, model = self.centre, self.file.model
-        for node, least in self.file.spec.min_pressure.items():
+        for node, least in self.file.least_pressures.items():
             at = model.nodes.index(node)
             self.spare_head = min(
                 self.spare_head, self.valley.mains.head(at + 1) - model.elevations[at] - least

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.errors import InputError
 from controller.network.inp import read_inp
@@ -16,11 +16,25 @@ from controller.station.schema.links import WebSpec
 from controller.station.schema.schedule import Weekday
 from controller.station.schema.station import station_id
 from controller.station.schema.telemetry import BrokersSpec, Line
-from controller.station.schema.values import Duration, Name, NotNegative, Number, Range, Section, Whole
+from controller.station.schema.values import (
+    Duration,
+    Name,
+    NotNegative,
+    Number,
+    Range,
+    Section,
+    Whole,
+    number,
+    pressure,
+)
 from controller.station.validation import EntryError, likely, validate
+from controller.units import PRESSURE, SPECIFIC_WEIGHT
 
 SIDES = ("suction_level", "discharge_level")
 StationId = Annotated[str, AfterValidator(station_id)]
+HeadOrPressure = Annotated[
+    tuple[float, str | None], BeforeValidator(lambda given: pressure(given) or (number(given), None))
+]
 
 
 class MemberSpec(Section):
@@ -45,7 +59,7 @@ class CentreSpec(Section):
     first_day: Weekday = "mon"
     stations: Annotated[dict[StationId, MemberSpec], Field(min_length=1, max_length=200)]
     tanks: dict[Line, TankSpec] = {}
-    min_pressure: dict[Line, Number] = {}
+    min_pressure: dict[Line, HeadOrPressure] = {}
     starts: Whole = 4
     plan_every: Annotated[Duration, Field(ge=300, le=6 * 3600)] = 3600.0
     time_limit: Annotated[Duration, Field(gt=0)] | None = None
@@ -66,6 +80,14 @@ class CentreFile:
     spec: CentreSpec
     model: Model  # as its file has it
     notes: list[str]
+
+    @property
+    def least_pressures(self) -> dict[str, float]:
+        """By node, in m."""
+        return {
+            node: value * (PRESSURE[unit] / SPECIFIC_WEIGHT if unit else self.model.length)
+            for node, (value, unit) in self.spec.min_pressure.items()
+        }
 
 
 def read_centre(path: Path) -> CentreFile:

@@ -78,7 +78,7 @@ def rules_of(file: CentreFile, now: Situation) -> Rules:
     spec, members = file.spec, file.spec.stations.values()
     return Rules(
         spec.starts,
-        {node: head * file.model.length for node, head in spec.min_pressure.items()},
+        file.least_pressures,
         _filling(file),
         {pump: speeds for pump, speeds in now.ranges.items() if pump in now.planned},
         tuple(Charge(tuple(member.pumps.values()), member.demand_charge) for member in members),

@@ -17,7 +17,9 @@ _STATIC, _FRICTION = (
 )  # a system curve that no logger has checked may be out by this many m, and share
 _NO_SURPLUS = 0.02  # of the head
 _LEAST_HEAD = 0.3  # of the recorded one
+_UNLIKELY = 1 / 3  # of the pumps' head, between a logger's least reading and its need
 _LOGGER = "A week of readings from a pressure logger at the worst-served point, in a column critical_head."
+_SAME_DATUM = "Check that both are heads above the datum, and the unit and elevation of the column."
 _FOLLOW = "A logger at the worst-served point and the critical_point target, or the system_curve target."
 
 
@@ -25,6 +27,7 @@ class _Need(NamedTuple):
     heads: Array  # of the pumps, by spell
     error: Array | float
     assumes: str
+    doubt: str | None = None
 
 
 def head_lever(ground: Ground, far_end: float | None) -> Lever:
@@ -68,7 +71,7 @@ def _by_loggers(ground: Ground, given: float | None) -> _Need | None:
     far_end, target = station.settings.far_end, station.settings.target
     if given is None and far_end and target:
         given = target.value
-    wanted, said, error = [], [], _GAUGES
+    wanted, said, error, doubt = [], [], _GAUGES, None
     for name, readings in ground.record.far_heads.items():
         point = far_point(ground.times, ground.flows, discharge, ground.suction, ground.at_spells(readings))
         if point is None:
@@ -76,6 +79,9 @@ def _by_loggers(ground: Ground, given: float | None) -> _Need | None:
         value = (
             point.lowest if given is None else given + (far_end.loggers.get(name, 0.0) if far_end else 0.0)
         )
+        if abs(value - point.lowest) > _UNLIKELY * np.median(ground.heads):
+            least, need = map(station.units.say_head, (point.lowest, value))
+            doubt = f"{name} falls to {least}, which is far from its need of {need}. {_SAME_DATUM}"
         # The daemon keeps the scatter in hand.
         wanted.append(value + point.losses + point.scatter)
         said.append(f"{station.units.say_head(value)} at {name}")
@@ -87,7 +93,7 @@ def _by_loggers(ground: Ground, given: float | None) -> _Need | None:
     assumes = f"The worst-served point is the logger's, and needs {' and '.join(said)}"
     if given is None:
         heads, assumes = np.minimum(heads, discharge), f"{assumes}, which is the least that it gets today"
-    return _Need(heads - ground.suction, error, f"{assumes}.")
+    return _Need(heads - ground.suction, error, f"{assumes}.", doubt)
 
 
 def _by_the_file(ground: Ground) -> _Need | None:
@@ -124,4 +130,4 @@ def _lever(ground: Ground, need: _Need, needs: list[str], assumes: str) -> Lever
     units, way = ground.station.units, "lower" if less >= 0 else "higher"
     change = f"The head is {abs(less) / units.head:.1f} {units.head_name} {way} on average."
     bill = ground.in_money(energy, ground.dispatched, ground.dispatched - saved)
-    return Lever("head", energy, bill, [need.assumes, change, assumes], needs)
+    return Lever("head", energy, bill, [need.assumes, change, assumes], needs, need.doubt)
