@@ -11,6 +11,7 @@ LOAD = FLOW | {"m3/min": 1 / 60, "m3/15min": 1 / 900, "m3/d": 1 / 86400, "ML/d":
 HEAD = {"m": 1.0, "ft": 0.3048}
 POWER = {"kW": 1000.0, "hp": 745.6998715822702}
 PRESSURE = {"bar": 1e5, "kPa": 1e3, "MPa": 1e6, "psi": 6894.757293168}
+PRESSURE_HEAD = {name: size / SPECIFIC_WEIGHT for name, size in PRESSURE.items()}  # m of water
 VOLUME = {"m3": 1.0, "ML": 1e3, "gal": _US_GALLON, "kgal": 1e3 * _US_GALLON, "MG": 1e6 * _US_GALLON}
 
 
@@ -72,7 +73,7 @@ class Units:
     @property
     def gauge(self) -> float:
         """The head of water that one unit of pressure stands for."""
-        return PRESSURE[self.pressure_name] / SPECIFIC_WEIGHT if self.pressure_name else self.head
+        return PRESSURE_HEAD[self.pressure_name] if self.pressure_name else self.head
 
     def names(self) -> dict[str, str]:
         names = {"flow": self.flow_name, "head": self.head_name, "power": self.power_name}

@@ -80,9 +80,13 @@ class Baselines:
 
     def saving(self, tally: Tally) -> dict[str, float] | None:
         """So far, as the demo's page shows it."""
-        plant, levers = tally.site.plant, self.levers(tally)
+        levers, percent = self.levers(tally), self._percent_saved(tally)
+        return None if levers is None or percent is None else levers | {"percent": percent}
+
+    def _percent_saved(self, tally: Tally) -> float | None:
+        plant = tally.site.plant
         baseline = self.conventional.energy_for(plant.volume)
-        return levers | {"percent": 100 * (1 - plant.energy / baseline)} if levers and baseline else None
+        return 100 * (1 - plant.energy / baseline) if baseline and supplied(tally) else None
 
     def summary(self, tally: Tally, cycles: int) -> dict[str, Any]:
         plant = tally.site.plant
@@ -100,7 +104,7 @@ class Baselines:
             "in_control": 100 * tally.followed / plant.time if plant.time else 0.0,
             **self._figures(tally, plant.energy),
             "baseline_kwh": baseline / KILOWATT_HOUR,
-            "saving": 100 * (1 - plant.energy / baseline) if baseline and supplied(tally) else None,
+            "saving": self._percent_saved(tally),
             "supplied": supplied(tally),
             "baselines": beside,
             "levers": self.levers(tally),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from controller.network.model import Model
     from controller.network.schedule import Schedule
 
-_HEADS = {"psi": 0.70307, "bar": 10.197, "kpa": 0.10197, "ft": units.HEAD["ft"], "m": 1.0}
+_HEADS = {name.lower(): units.PRESSURE_HEAD[name] for name in ("psi", "bar", "kPa")} | units.HEAD
 _SHOWN = 10  # breaches of one run
 
 

@@ -16,7 +16,6 @@ from controller.network.inp import left_to_fill, released
 from controller.network.toolkit import Project, curve_points, each, en, open_project, pattern_values
 
 DAY = 86400
-_NO_DURATION = "the model has no Duration in [TIMES], so a day is planned."
 _LONGEST, _MOST_PUMPS, _MOST_TANKS = 31 * DAY, 200, 100
 _MANIFOLD = 12  # pipes, at most, between two pumps of one station
 _FOOT = units.HEAD["ft"]
@@ -75,7 +74,7 @@ class Model:
         adjust: Callable[[Project], None] | None = None,
     ) -> None:
         self.own_text, self.name, self._adjust, self.notes = text, name, adjust, list[str]()
-        with self.opened(text) as project:
+        with self._adjusted(text) as project:
             self._read_options(project)
             links = [k for k in each(project, en.LINKCOUNT) if en.getlinktype(project, k) == en.PUMP]
             actions = list(_actions(project))
@@ -95,13 +94,17 @@ class Model:
 
     @contextmanager
     def opened(self, text: str) -> Iterator[Project]:
+        with self._adjusted(text) as project:
+            if not en.gettimeparam(project, en.DURATION):
+                en.settimeparam(project, en.DURATION, DAY)
+            yield project
+
+    @contextmanager
+    def _adjusted(self, text: str) -> Iterator[Project]:
         project = open_project(text, self.name)
         try:
             if self._adjust:
                 self._adjust(project)
-            if not en.gettimeparam(project, en.DURATION):
-                en.settimeparam(project, en.DURATION, DAY)
-                self.notes += [_NO_DURATION] * (_NO_DURATION not in self.notes)
             yield project
         finally:
             en.deleteproject(project)
@@ -109,7 +112,9 @@ class Model:
     def _read_options(self, project: Project) -> None:
         self.flow = _FLOWS[en.getflowunits(project)]
         self.length, self.length_name = (_FOOT, "ft") if en.getflowunits(project) < en.LPS else (1.0, "m")
-        self.horizon: int = en.gettimeparam(project, en.DURATION)
+        if not (duration := en.gettimeparam(project, en.DURATION)):
+            self.notes.append("the model has no Duration in [TIMES], so a day is planned.")
+        self.horizon: int = duration or DAY
         self.period: int = en.gettimeparam(project, en.PATTERNSTEP)
         self.pattern_start: int = en.gettimeparam(project, en.PATTERNSTART)
         self.clock: int = en.gettimeparam(project, en.STARTTIME)

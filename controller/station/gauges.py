@@ -10,7 +10,7 @@ from controller.station.document import Document, Key
 from controller.station.schema.station import GaugesSpec, UnitsSpec
 from controller.station.schema.values import Section, number, pressure
 from controller.station.validation import EntryError, validate
-from controller.units import PRESSURE, SPECIFIC_WEIGHT, spelling
+from controller.units import PRESSURE, PRESSURE_HEAD, spelling
 
 _SIGNALS = {"suction": "suction_level", "discharge": "discharge_head"}
 _TARGET: Key = ("control", "target")
@@ -103,6 +103,6 @@ def in_heads(document: Document) -> Document:
         if height is None:
             fix = f"Add gauges: {{{gauge}: HEIGHT}}, in {scales.units.head} above the datum."
             raise EntryError(key, f"a pressure in {unit} needs the height of its gauge. {fix}")
-        head = height + value * PRESSURE[unit] / SPECIFIC_WEIGHT / scales.units.sizes().head
+        head = height + value * PRESSURE_HEAD[unit] / scales.units.sizes().head
         _at(data, key[:-1])[key[-1]] = f"{head:.10g}"
     return resolved

@@ -99,8 +99,7 @@ def unit_sizes(spec: StationSpec, signal: str) -> tuple[dict[str, float], str]:
         "differential_head",
         "critical_head",
     ):
-        pressures = {name: size / units.SPECIFIC_WEIGHT for name, size in units.PRESSURE.items()}
-        return {**units.HEAD, "cm": 0.01, "mm": 0.001, **pressures}, spec.units.head
+        return {**units.HEAD, "cm": 0.01, "mm": 0.001, **units.PRESSURE_HEAD}, spec.units.head
     return {"deg": 1.0, "°": 1.0}, "deg"
 
 

@@ -28,7 +28,7 @@ from controller.station.schema.values import (
     pressure,
 )
 from controller.station.validation import EntryError, likely, validate
-from controller.units import PRESSURE, SPECIFIC_WEIGHT
+from controller.units import PRESSURE_HEAD
 
 SIDES = ("suction_level", "discharge_level")
 StationId = Annotated[str, AfterValidator(station_id)]
@@ -85,7 +85,7 @@ class CentreFile:
     def least_pressures(self) -> dict[str, float]:
         """By node, in m."""
         return {
-            node: value * (PRESSURE[unit] / SPECIFIC_WEIGHT if unit else self.model.length)
+            node: value * (PRESSURE_HEAD[unit] if unit else self.model.length)
             for node, (value, unit) in self.spec.min_pressure.items()
         }
 

@@ -12,7 +12,7 @@ from controller.station.starter.wording import (
     starts_per_hour,
     unless,
 )
-from controller.units import PRESSURE, SPECIFIC_WEIGHT, Units
+from controller.units import PRESSURE_HEAD, Units
 
 _SUCTION = 20.0  # m
 _SLEEP_BAND = 0.075  # of the lift to the target
@@ -24,7 +24,7 @@ class Gauge(NamedTuple):
     unit: str | None  # None for the file's unit of head
 
     def head(self, units: Units) -> float:
-        return self.value * (PRESSURE[self.unit] / SPECIFIC_WEIGHT / units.head if self.unit else 1.0)
+        return self.value * (PRESSURE_HEAD[self.unit] / units.head if self.unit else 1.0)
 
 
 @dataclass(frozen=True)
